@@ -1,0 +1,1 @@
+"""Random permutation circuits for Qiskit."""

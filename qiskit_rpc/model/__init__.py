@@ -1,0 +1,1 @@
+"""Geometry, ensembles, circuits, probes and results, as plain NumPy data."""

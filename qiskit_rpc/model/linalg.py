@@ -1,0 +1,58 @@
+"""Small facts about one-site operators and product states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import reduce
+
+import numpy as np
+
+from qiskit_rpc.model.checks import Array, unitarity_defect
+
+
+def mean_trace(matrix: Array) -> complex:
+    return complex(np.trace(matrix)) / len(matrix)
+
+
+def traceless(matrix: Array) -> Array:
+    return np.asarray(matrix - mean_trace(matrix) * np.eye(len(matrix)))
+
+
+def weight(matrix: Array) -> float:
+    """``tr O O† / q``."""
+    return float(np.vdot(matrix, matrix).real) / len(matrix)
+
+
+def diagonal_part(matrix: Array) -> Array:
+    return np.diag(np.diagonal(matrix))
+
+
+def off_diagonal_part(matrix: Array) -> Array:
+    return np.asarray(matrix - diagonal_part(matrix))
+
+
+def is_diagonal(matrix: Array) -> bool:
+    return weight(off_diagonal_part(matrix)) <= 1e-28 * weight(matrix)
+
+
+def is_scaled_unitary(matrix: Array) -> bool:
+    size = weight(matrix)
+    return bool(size > 0 and unitarity_defect(matrix / np.sqrt(size)) < 1e-10)
+
+
+def as_density_matrix(state: Array) -> Array:
+    return state if state.ndim == 2 else np.outer(state, state.conj())
+
+
+def tensor_product(factors: Iterable[Array]) -> Array:
+    """Little-endian: the first factor owns the fastest index."""
+    return reduce(lambda low, high: np.kron(high, low), factors)
+
+
+def apply_on_site(matrix: Array, vectors: Array, site: int) -> Array:
+    """Apply a one-site operator along the last axis of ``vectors``."""
+    q = len(matrix)
+    if q**site <= 4:
+        wide = np.kron(matrix, np.eye(q**site))
+        return np.asarray(vectors.reshape(-1, len(wide)) @ wide.T).reshape(vectors.shape)
+    return np.asarray(matrix @ vectors.reshape(-1, q, q**site)).reshape(vectors.shape)

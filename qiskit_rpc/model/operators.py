@@ -1,0 +1,58 @@
+"""One-site operators: traceless ``q × q`` matrices with ``tr O O† = q``."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qiskit_rpc.model import checks
+from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.haar import complex_normal
+from qiskit_rpc.model.linalg import traceless, weight
+from qiskit_rpc.model.seeds import Seed, root_seed
+
+__all__ = ["clock", "gell_mann", "random_hermitian", "shift"]
+
+
+def clock(q: int) -> Array:
+    """The diagonal unitary ``|s⟩ → exp(2πi s / q) |s⟩``. For qubits it is Pauli Z."""
+    q = checks.integer("q", q, 2)
+    phases = np.exp(2j * np.pi * np.arange(q) / q)
+    on_an_axis = 4 * np.arange(q) % q == 0
+    return np.diag(np.where(on_an_axis, phases.round(), phases))
+
+
+def shift(q: int) -> Array:
+    """The unitary ``|s⟩ → |s + 1 mod q⟩``. For qubits it is Pauli X."""
+    return np.roll(np.eye(checks.integer("q", q, 2), dtype=complex), 1, axis=0)
+
+
+def gell_mann(q: int, index: int) -> Array:
+    """The generalised Gell-Mann matrix ``λ_index``, scaled by ``√(q/2)``.
+
+    Args:
+        q: The number of states.
+        index: From 1 to ``q² - 1``, in Gell-Mann's order: X, Y, Z for qubits, and ``λ_1`` to
+            ``λ_8`` for qutrits. The diagonal ones are 3, 8, 15, ….
+    """
+    q, index = checks.integer("q", q, 2), checks.integer("index", index, 1)
+    if index >= q * q:
+        raise ValueError(f"index={index} is out of range for q={q}; use 1 to {q * q - 1}")
+    high = math.isqrt(index)
+    low, imaginary = divmod(index - high * high, 2)
+    matrix = np.zeros((q, q), dtype=complex)
+    if low == high:
+        matrix[range(high + 1), range(high + 1)] = [1] * high + [-high]
+    else:
+        matrix[high, low] = 1j if imaginary else 1
+        matrix[low, high] = matrix[high, low].conjugate()
+    return matrix / math.sqrt(weight(matrix))
+
+
+def random_hermitian(q: int, seed: Seed = None) -> Array:
+    """A matrix of the Gaussian unitary ensemble, made traceless and normalised."""
+    q = checks.integer("q", q, 2)
+    entries = complex_normal(np.random.default_rng(root_seed(seed)), q, q)
+    matrix = traceless(entries + entries.conj().T)
+    return matrix / math.sqrt(weight(matrix))

@@ -1,0 +1,80 @@
+"""Ensembles, circuits, probes and seeds as records: plain containers, numbers and arrays."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.ensembles import ENSEMBLES, Ensemble
+from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.model.probes import PROBES, Probe
+from qiskit_rpc.model.problem import Problem
+
+Record = dict[str, Any]
+
+
+def source_record(source: Ensemble | Brickwork) -> Record:
+    chain = {name: getattr(source, name) for name in ("q", "num_sites", "depth", "boundary")}
+    if isinstance(source, Brickwork):
+        return {"kind": "circuit", **chain, "gates": source.gates}
+    kinds = {kind: name for name, kind in ENSEMBLES.items()}
+    return {"kind": kinds[type(source)], **chain}
+
+
+def source_from(record: Record) -> Ensemble | Brickwork:
+    geometry = Geometry(record["num_sites"], record["depth"], record["boundary"])
+    if record["kind"] == "circuit":
+        layers = (record["gates"][geometry.layer_slice(d)] for d in range(geometry.depth))
+        return Brickwork(record["q"], geometry.num_sites, layers, geometry.boundary)
+    kind = ENSEMBLES[record["kind"]]
+    return kind(record["q"], geometry.num_sites, geometry.depth, geometry.boundary)
+
+
+def probe_record(probe: Probe) -> Record:
+    return {"kind": type(probe).__name__, **probe._arguments()}
+
+
+def probe_from(record: Record) -> Probe:
+    arguments = dict(record)
+    return PROBES[arguments.pop("kind")](**arguments)
+
+
+def seed_record(seed: int | np.random.SeedSequence | None) -> int | Record | None:
+    if not isinstance(seed, np.random.SeedSequence):
+        return seed
+    entropy: Any = seed.entropy
+    return {
+        "entropy": [int(word) for word in entropy] if np.ndim(entropy) else int(entropy),
+        "spawn_key": [int(word) for word in seed.spawn_key],
+        "pool_size": seed.pool_size,
+    }
+
+
+def seed_from(record: int | Record | None) -> int | np.random.SeedSequence | None:
+    return np.random.SeedSequence(**record) if isinstance(record, dict) else record
+
+
+def problem_record(problem: Problem[Probe]) -> Record:
+    return {
+        "ensemble": source_record(problem.source),
+        "probe": probe_record(problem.probe),
+        "depths": problem.depths,
+        "sites": problem.sites,
+    }
+
+
+def fingerprint(record: Any) -> str:
+    """A hash of a record. It ignores the last bits of arrays, which differ between machines."""
+    text = json.dumps(record, sort_keys=True, default=_coarse)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _coarse(array: Any) -> list[Any]:
+    parts = np.stack([np.real(array), np.imag(array)]).astype(float)
+    scale = np.abs(parts).max(initial=0.0) or 1.0
+    digits = np.rint(parts / scale * 1e10).astype("<i8")
+    return [np.shape(array), f"{scale:.9e}", hashlib.sha256(digits.tobytes()).hexdigest()]
