@@ -57,8 +57,8 @@ class Problem(Generic[P]):
     def unscrambled(self) -> Array:
         """A fresh table for a site probe, already right outside the light cone."""
         assert isinstance(self.probe, SiteProbe)
-        row = np.where(np.equal(self.sites, self.probe.origin), *self.probe._unscrambled())
-        return np.where(self.reached, self.probe._unscrambled()[1], row)
+        together, apart = self.probe._unscrambled()
+        return np.where(np.equal(self.sites, self.probe.origin) & ~self.reached, together, apart)
 
     def realization(self, seed: np.random.SeedSequence, index: int) -> Realization:
         """The ``index``-th circuit. A fixed circuit keeps its initial state for every index."""

@@ -1,0 +1,54 @@
+"""How the two-state averages depend on the operators.
+
+Each is a constant, plus an amplitude times the chance that a wandering interval covers the site.
+The finite chain and the closed forms differ only in that chance.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.linalg import is_diagonal, off_diagonal_part, traceless, weight
+
+
+class Spreading(NamedTuple):
+    """An amplitude ``strength * factor``, and the odds that a wall steps outwards or inwards."""
+
+    strength: complex
+    factor: Fraction
+    outwards: int
+    inwards: int
+
+    @property
+    def amplitude(self) -> complex:
+        return self.strength * float(self.factor)
+
+
+def growing(dimension: int, strength: float) -> Spreading:
+    """Damage or an OTOC. ``dimension`` is ``q`` for permutations and ``q²`` for Haar gates."""
+    return Spreading(strength, Fraction(dimension**2, dimension**2 - 1), dimension, 1)
+
+
+def decaying(dimension: int, strength: complex) -> Spreading:
+    """A correlation, with ``dimension`` as for :func:`growing`."""
+    return Spreading(strength, Fraction(1, dimension**2 - 1), 1, dimension)
+
+
+def decorrelator(q: int) -> Spreading:
+    return Spreading(1.0, Fraction(q, q + 1), q, 1)
+
+
+def correlation(a: Array, b: Array) -> Spreading:
+    q = len(a)
+    sums = complex(off_diagonal_part(a).sum() * off_diagonal_part(b).sum())
+    return Spreading(sums, Fraction(1, q * q * (q * q - 1)), 1, q)
+
+
+def diagonal_otoc(a: Array, b: Array) -> Spreading | None:
+    """The permutation OTOC, if either operator is diagonal."""
+    for diagonal, other in ((a, b), (b, a)):
+        if is_diagonal(diagonal):
+            return growing(len(a), weight(traceless(diagonal)) * weight(off_diagonal_part(other)))
+    return None

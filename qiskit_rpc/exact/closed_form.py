@@ -1,0 +1,253 @@
+"""Averages on the infinite chain, in the paper's units.
+
+``t = depth / 2`` and ``x = (site - origin) / 2`` are multiples of 1/2, and the origin is even.
+They may be arrays, which broadcast. Operators are any ``q × q`` matrices. With ``exact=True``
+the values are ``Fraction`` objects; that is refused if the operators make them irrational or
+complex. With ``log=True`` they are natural logarithms, for values too small for a double.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from qiskit_rpc.exact import amplitudes, units
+from qiskit_rpc.exact.binomial import exact_covering, log_covering
+from qiskit_rpc.model import checks
+from qiskit_rpc.model.checks import Array, MatrixLike
+from qiskit_rpc.model.probes import OTOC, Correlation, CorrelationSquared, OperatorProbe
+
+__all__ = [
+    "correlation",
+    "decorrelator",
+    "haar_correlation_squared",
+    "haar_otoc",
+    "haar_purity",
+    "hamming_distance",
+    "mutual_information",
+    "otoc",
+    "purity_large_q_approximation",
+]
+
+_P = TypeVar("_P", bound=OperatorProbe)
+
+
+def correlation(
+    q: int,
+    x: ArrayLike,
+    t: ArrayLike,
+    a: MatrixLike,
+    b: MatrixLike,
+    *,
+    exact: bool = False,
+    log: bool = False,
+) -> Any:
+    """The permutation correlation: ``o_a o_b B(1 + 1/q) / (1 - q⁻²)`` for traceless operators.
+
+    The values are real if the operators make them so. So is a logarithm, if they are positive.
+    """
+    probe = _probe(Correlation, q, a, b)
+    spreading = amplitudes.correlation(probe.a, probe.b)
+    return _profile(spreading, probe._unscrambled(), x, t, exact, log)
+
+
+def otoc(
+    q: int, x: ArrayLike, t: ArrayLike, a: MatrixLike, b: MatrixLike, *, exact: bool = False
+) -> Any:
+    """The permutation OTOC when ``a`` or ``b`` is diagonal: ``(1 - o₂ of the other) g(q)``."""
+    probe = _probe(OTOC, q, a, b)
+    spreading = amplitudes.diagonal_otoc(probe.a, probe.b)
+    if spreading is None:
+        raise ValueError(
+            "neither a nor b is diagonal, and the closed form needs one of them to be; "
+            "use exact.average, which takes any two operators"
+        )
+    return _profile(spreading, probe._unscrambled(), x, t, exact)
+
+
+def decorrelator(q: int, x: ArrayLike, t: ArrayLike, *, exact: bool = False) -> Any:
+    """The decorrelator, ``(1 - 1/q) g(q)``."""
+    return _profile(amplitudes.decorrelator(checks.integer("q", q, 2)), (1, 0), x, t, exact)
+
+
+def hamming_distance(q: int, t: ArrayLike, *, exact: bool = False) -> Any:
+    """The decorrelator summed over all sites, at integer and half-odd ``x``."""
+    q = checks.integer("q", q, 2)
+
+    def total(depth: int) -> Any:
+        return np.sum(decorrelator(q, np.arange(-depth, depth + 1) / 2, depth / 2, exact=exact))
+
+    return _each(total, units.layers(t), exact)
+
+
+def haar_otoc(
+    q: int,
+    x: ArrayLike,
+    t: ArrayLike,
+    a: MatrixLike | None = None,
+    b: MatrixLike | None = None,
+    *,
+    exact: bool = False,
+) -> Any:
+    """The Haar OTOC: ``g(q²)`` for any traceless operators with ``tr O O† = q``.
+
+    Only at ``t = 0`` does it matter which. With none given, it is 0 there, as for ``a = b``.
+    """
+    q = checks.integer("q", q, 2)
+    strength, at_start = _haar_operators(OTOC, q, a, b, default=0)
+    return _profile(amplitudes.growing(q * q, strength), at_start, x, t, exact)
+
+
+def haar_correlation_squared(
+    q: int,
+    x: ArrayLike,
+    t: ArrayLike,
+    a: MatrixLike | None = None,
+    b: MatrixLike | None = None,
+    *,
+    exact: bool = False,
+    log: bool = False,
+) -> Any:
+    """The Haar squared correlation: :func:`correlation` at ``q → q²`` and ``o_a o_b → 1/q²``.
+
+    With no operators given, it is that of a traceless Hermitian ``a = b`` with ``tr a² = q``.
+    """
+    q = checks.integer("q", q, 2)
+    strength, at_start = _haar_operators(CorrelationSquared, q, a, b, default=1)
+    return _profile(amplitudes.decaying(q * q, strength), at_start, x, t, exact, log)
+
+
+def haar_purity(q: int, t: ArrayLike, *, exact: bool = False, log: bool = False) -> Any:
+    """The Haar purity across one cut, after a pure product state: ``(2q / (q² + 1))^m``.
+
+    ``m = 2t`` counts the layers up to the last one with a gate across the cut.
+    """
+    q, layers = checks.integer("q", q, 2), units.layers(t)
+    _check_form(exact, log)
+    if exact:
+        return _each(lambda m: Fraction(2 * q, q * q + 1) ** m, layers, exact)
+    logs = layers * math.log(2 * q / (q * q + 1))
+    return units.scalar_or_array(logs if log else np.exp(logs))
+
+
+def purity_large_q_approximation(
+    q: int, t: ArrayLike, *, exact: bool = False, log: bool = False
+) -> Any:
+    """An approximation to the permutation purity, to leading order in ``1/q``.
+
+    It is ``Catalan(m + 1) / q^m`` across one cut, after Haar-random site states, with ``m`` as
+    in :func:`haar_purity`. It is no reference at small ``q``, where it can exceed 1: use
+    :func:`~qiskit_rpc.exact.average`.
+    """
+    q, layers = checks.integer("q", q, 2), units.layers(t)
+    _check_form(exact, log)
+    if exact:
+        return _each(lambda m: Fraction(math.comb(2 * m + 2, m + 1), (m + 2) * q**m), layers, exact)
+    catalan = gammaln(2 * layers + 3) - gammaln(layers + 2) - gammaln(layers + 3)
+    logs = catalan - layers * math.log(q)
+    return units.scalar_or_array(logs if log else np.exp(logs))
+
+
+def mutual_information(q: int, t: ArrayLike, distribution: MatrixLike, *, cuts: int = 2) -> Any:
+    """The annealed mutual information, ``-4 t cuts log[q (γ + 1/(qγ)) / (1 + q)]``.
+
+    Here ``γ = Σ p²``. It holds while the light cones of the cuts meet neither each other nor an
+    end of the chain, with ``2t`` counted as in :func:`haar_purity`. An interval on a ring has
+    two cuts, and half of an open chain has one.
+    """
+    q, cuts = checks.integer("q", q, 2), checks.integer("cuts", cuts, 1)
+    p = checks.distribution("distribution", distribution, q)
+    # Factorised, the argument is 1 - (qγ - 1)(1 - γ) / ((1 + q) γ): accurate near either zero.
+    above_uniform = q * np.sum((p - 1 / q) ** 2)
+    below_pure = 2 * np.sum(p[1:] * np.cumsum(p)[:-1])
+    rate = -math.log1p(-above_uniform * below_pure / ((1 + q) * (p @ p)))
+    return units.scalar_or_array(2 * cuts * units.layers(t) * rate)
+
+
+def _probe(kind: type[_P], q: int, a: MatrixLike, b: MatrixLike) -> _P:
+    q = checks.integer("q", q, 2)
+    return kind(checks.operator("a", a, q), checks.operator("b", b, q), 0)
+
+
+def _haar_operators(
+    kind: type[OperatorProbe], q: int, a: MatrixLike | None, b: MatrixLike | None, default: int
+) -> tuple[float, tuple[complex, complex]]:
+    if a is None and b is None:
+        return 1.0, (default, 0)
+    probe = _probe(kind, q, a, b)
+    return probe._traceless_weight(), probe._unscrambled()
+
+
+def _profile(
+    spreading: amplitudes.Spreading,
+    unscrambled: tuple[complex, complex],
+    x: ArrayLike,
+    t: ArrayLike,
+    exact: bool,
+    log: bool = False,
+) -> Any:
+    _check_form(exact, log)
+    site, depth = units.broadcast(units.sites(x), units.layers(t))
+    # Both sites of a last gate have the same value.
+    steps, outward = depth - 1, (depth - site) // 2
+    inside, at_start = (outward >= 0) & (outward <= steps), (depth == 0) & (site == 0)
+    points = steps[inside], outward[inside]
+    odds = spreading.outwards, spreading.inwards
+    together, apart = unscrambled
+    if exact:
+        values = np.full(site.shape, _rational(apart), dtype=object)
+        if at_start.any():
+            values[at_start] = _rational(together)
+        if inside.any():
+            chances = [exact_covering(n, k, *odds) for n, k in np.transpose(points).tolist()]
+            values[inside] += np.array(chances) * _rational(spreading.strength) * spreading.factor
+        return units.scalar_or_array(values)
+    together, apart, amplitude = _real_if_possible(together, apart, spreading.amplitude)
+    logs = np.full(site.shape, -np.inf)
+    logs[inside] = log_covering(*points, *odds)
+    # Scaling inside the exponential keeps a large amplitude from meeting an underflow.
+    size = abs(amplitude) or 1.0
+    values = np.where(at_start, together, apart + amplitude / size * np.exp(logs + math.log(size)))
+    if not log:
+        return units.scalar_or_array(values)
+    with np.errstate(divide="ignore"):
+        if apart != 0:
+            return units.scalar_or_array(np.emath.log(values))
+        spread = logs + np.emath.log(amplitude)
+        if at_start.any():
+            spread = np.where(at_start, np.emath.log(together), spread)
+    return units.scalar_or_array(spread)
+
+
+def _real_if_possible(*numbers: complex) -> Array:
+    array = np.array(numbers, dtype=complex)
+    return array.real if (np.abs(array.imag) <= 1e-15 * np.abs(array)).all() else array
+
+
+def _rational(number: complex) -> Fraction:
+    """The simple fraction that a float stands for."""
+    guess = Fraction(number.real).limit_denominator(10**5)
+    if abs(guess - number) <= 1e-14 * abs(number):
+        return guess
+    if number.imag == 0 and Fraction(number.real).numerator.bit_length() <= 40:
+        return Fraction(number.real)
+    raise ValueError(
+        f"exact=True needs a real, rational value, but a and b give the factor {number:.17g}; "
+        "use exact=False, or operators with simple rational entries"
+    )
+
+
+def _each(function: Callable[[int], Any], layers: Array, exact: bool) -> Any:
+    values = [function(depth) for depth in layers.ravel().tolist()]
+    return units.scalar_or_array(np.array(values, object if exact else float).reshape(layers.shape))
+
+
+def _check_form(exact: bool, log: bool) -> None:
+    if exact and log:
+        raise ValueError("exact=True and log=True clash, as a logarithm is not rational; pick one")
