@@ -1,0 +1,1 @@
+"""Qudit circuits in Qiskit: the encoding, the gate, builders and synthesis."""
