@@ -1,1 +1,26 @@
-"""Random permutation circuits for Qiskit."""
+"""Random permutation circuits for Qiskit.
+
+An *ensemble* says which circuits, a *probe* what is measured, and a *method* how the number is
+obtained. The names exported here, and those in ``exact`` and ``operators``, are the public API.
+"""
+
+from qiskit_rpc import exact, operators
+from qiskit_rpc.circuits.builders import random_haar_circuit, random_permutation_circuit
+from qiskit_rpc.circuits.encoding import QuditEncoding
+from qiskit_rpc.circuits.gate import BasisPermutationGate
+from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.ensembles import HaarBrickwork, PermutationBrickwork
+from qiskit_rpc.model.probes import (
+    OTOC,
+    Correlation,
+    CorrelationSquared,
+    Decorrelator,
+    MutualInformation,
+    Purity,
+)
+from qiskit_rpc.model.result import Result
+from qiskit_rpc.model.version import __version__
+from qiskit_rpc.native.states import evolve_state
+from qiskit_rpc.native.trajectories import evolve_configurations
+from qiskit_rpc.sampling.comparison import Comparison, compare
+from qiskit_rpc.sampling.estimation import estimate, evaluate

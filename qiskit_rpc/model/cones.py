@@ -29,6 +29,11 @@ class Patch:
     def wire(self, site: int) -> int:
         return int(np.flatnonzero(self.sites == site)[0])
 
+    def wires_of(self, sites: tuple[int, ...]) -> Array:
+        """The wire of each site, or -1 for a site outside the patch."""
+        wires = dict(zip(self.sites.tolist(), range(self.width), strict=True))
+        return np.array([wires.get(site, -1) for site in sites])
+
 
 def patch_of(geometry: Geometry, gates: Array) -> Patch:
     """Number the wires along the chain, so that gates act on neighbours where they can."""

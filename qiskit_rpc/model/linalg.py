@@ -1,11 +1,13 @@
-"""Small facts about one-site operators and product states."""
+"""Small helpers for one-site operators and for states of a chain."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import reduce
+from itertools import groupby
 
 import numpy as np
+from scipy.linalg.blas import zherk
 
 from qiskit_rpc.model.checks import Array, unitarity_defect
 
@@ -56,3 +58,21 @@ def apply_on_site(matrix: Array, vectors: Array, site: int) -> Array:
         wide = np.kron(matrix, np.eye(q**site))
         return np.asarray(vectors.reshape(-1, len(wide)) @ wide.T).reshape(vectors.shape)
     return np.asarray(matrix @ vectors.reshape(-1, q, q**site)).reshape(vectors.shape)
+
+
+def split_axes(amplitudes: Array, q: int, inside: Array) -> Array:
+    """A vector on ``len(inside)`` sites as a matrix, with rows on the sites marked ``inside``."""
+    # Neighbours on the same side move as one axis, which keeps a transposition cheap.
+    runs = [(side, q ** len(list(run))) for side, run in groupby(inside[::-1].tolist())]
+    order = sorted(range(len(runs)), key=lambda axis: not runs[axis][0])
+    tensor = amplitudes.reshape([size for _, size in runs]).transpose(order)
+    return tensor.reshape(q ** int(inside.sum()), -1)
+
+
+def bipartite_purity(matrix: Array) -> float:
+    """``tr ρ²`` of either side of a pure state."""
+    tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
+    # A rank-k update fills one triangle of ρ, in half the time of a product.
+    triangle = zherk(1, tall, trans=2) if tall.flags.f_contiguous else zherk(1, tall.T)
+    diagonal, entries = np.diagonal(triangle).real, triangle.ravel("K").view(float)
+    return float(2 * np.einsum("i,i", entries, entries) - diagonal @ diagonal)

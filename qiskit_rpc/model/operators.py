@@ -1,4 +1,4 @@
-"""One-site operators: traceless ``q × q`` matrices with ``tr O O† = q``."""
+"""The standard one-site operators."""
 
 from __future__ import annotations
 
@@ -11,8 +11,6 @@ from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.haar import complex_normal
 from qiskit_rpc.model.linalg import traceless, weight
 from qiskit_rpc.model.seeds import Seed, root_seed
-
-__all__ = ["clock", "gell_mann", "random_hermitian", "shift"]
 
 
 def clock(q: int) -> Array:

@@ -67,6 +67,19 @@ def problem_record(problem: Problem[Probe]) -> Record:
     }
 
 
+def plain(value: Any) -> Any:
+    """Anything as a record. What has no such form is described in words."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return np.array(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if isinstance(value, np.ndarray | str | int | float | None) else repr(value)
+
+
 def fingerprint(record: Any) -> str:
     """A hash of a record. It ignores the last bits of arrays, which differ between machines."""
     text = json.dumps(record, sort_keys=True, default=_coarse)

@@ -1,0 +1,1 @@
+"""Probes of one circuit, simulated by Aer on the whole chain."""

@@ -1,0 +1,1 @@
+"""The native engine: compiled kernels on the q^n code states, and probes on light cones."""

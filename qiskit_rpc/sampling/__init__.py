@@ -1,0 +1,1 @@
+"""From circuits to statistics: methods, workers, checkpoints and comparison."""

@@ -1,0 +1,77 @@
+"""Store the sums of a run, so that the same call resumes it."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qiskit_rpc.model import archive, records
+from qiskit_rpc.model.archive import PathLike
+from qiskit_rpc.model.seeds import root_seed
+from qiskit_rpc.model.version import installed_versions
+from qiskit_rpc.sampling.moments import Moments
+
+_FORMAT = archive.Format("checkpoint", version=1)
+#: Saves are a second apart, or more if that keeps them under a twentieth of the run.
+_SECONDS_BETWEEN_SAVES = 1.0
+
+
+class Checkpoint:
+    def __init__(self, path: PathLike) -> None:
+        self.path: Path = archive.writable_path("checkpoint", path)
+        self._task: dict[str, Any] | None = None
+        self._moments: Moments | None = None
+        self._due = 0.0
+        if self.path.exists():
+            self._task, self._moments = archive.read(self.path, _FORMAT, _contents)
+
+    @property
+    def seed(self) -> np.random.SeedSequence | None:
+        return None if self._task is None else root_seed(records.seed_from(self._task["seed"]))
+
+    def resume(self, task: dict[str, Any], realizations: int) -> Moments | None:
+        """The sums so far, if they belong to this task."""
+        stored = task if self._task is None else self._task
+        differing = [
+            key for key in task if records.fingerprint(task[key]) != records.fingerprint(stored[key])
+        ]
+        if differing:
+            raise ValueError(
+                f"checkpoint={str(self.path)!r} belongs to another task, which differs in "
+                f"{', '.join(differing)}; it was left untouched: repeat that task's arguments, "
+                "or name another file"
+            )
+        if self._moments is not None and self._moments.count > realizations:
+            raise ValueError(
+                f"checkpoint={str(self.path)!r} already sums {self._moments.count} circuits, more "
+                f"than realizations={realizations}; ask for at least as many, or name another file"
+            )
+        self._task = stored
+        return self._moments
+
+    def save_if_due(self, moments: Moments) -> None:
+        if time.monotonic() >= self._due:
+            self.save(moments)
+
+    def save(self, moments: Moments) -> None:
+        if moments is self._moments:
+            return
+        started = time.monotonic()
+        record = {
+            "fingerprint": records.fingerprint(self._task),
+            "task": self._task,
+            "sums": vars(moments),
+            "versions": installed_versions(),
+        }
+        archive.write(self.path, _FORMAT, record)
+        self._moments, now = moments, time.monotonic()
+        self._due = now + max(_SECONDS_BETWEEN_SAVES, 20 * (now - started))
+
+
+def _contents(record: dict[str, Any]) -> tuple[dict[str, Any], Moments]:
+    if records.fingerprint(record["task"]) != record["fingerprint"]:
+        raise ValueError("the task does not match its fingerprint")
+    return record["task"], Moments(**record["sums"])
