@@ -8,6 +8,8 @@ from qiskit_rpc import exact, operators
 from qiskit_rpc.circuits.builders import random_haar_circuit, random_permutation_circuit
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.gate import BasisPermutationGate
+from qiskit_rpc.hardware.experiment import Experiment
+from qiskit_rpc.hardware.sampler import PermutationSampler
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.ensembles import HaarBrickwork, PermutationBrickwork
 from qiskit_rpc.model.probes import (
@@ -22,5 +24,35 @@ from qiskit_rpc.model.result import Result
 from qiskit_rpc.model.version import __version__
 from qiskit_rpc.native.states import evolve_state
 from qiskit_rpc.native.trajectories import evolve_configurations
+from qiskit_rpc.plotting import plot
 from qiskit_rpc.sampling.comparison import Comparison, compare
 from qiskit_rpc.sampling.estimation import estimate, evaluate
+
+__all__ = [
+    "OTOC",
+    "BasisPermutationGate",
+    "Brickwork",
+    "Comparison",
+    "Correlation",
+    "CorrelationSquared",
+    "Decorrelator",
+    "Experiment",
+    "HaarBrickwork",
+    "MutualInformation",
+    "PermutationBrickwork",
+    "PermutationSampler",
+    "Purity",
+    "QuditEncoding",
+    "Result",
+    "__version__",
+    "compare",
+    "estimate",
+    "evaluate",
+    "evolve_configurations",
+    "evolve_state",
+    "exact",
+    "operators",
+    "plot",
+    "random_haar_circuit",
+    "random_permutation_circuit",
+]

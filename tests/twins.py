@@ -43,8 +43,12 @@ def unitaries(circuit):
 def run_configurations(circuit, array):
     digits = np.array(array, dtype=int)
     for depth, layer in enumerate(circuit.layers):
-        for table, (i, j) in zip(layer, bonds(circuit.num_sites, depth, circuit.boundary), strict=True):
-            digits[:, j], digits[:, i] = np.divmod(table[digits[:, i] + circuit.q * digits[:, j]], circuit.q)
+        for table, (i, j) in zip(
+            layer, bonds(circuit.num_sites, depth, circuit.boundary), strict=True
+        ):
+            digits[:, j], digits[:, i] = np.divmod(
+                table[digits[:, i] + circuit.q * digits[:, j]], circuit.q
+            )
     return digits
 
 

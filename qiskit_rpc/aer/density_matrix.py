@@ -33,7 +33,9 @@ class DensityMatrixEngine(AerEngine):
         saved_qubits = {probes.OTOC: self.num_qubits}.get(type(self.problem.probe), 0)
         if isinstance(self.problem.probe, probes.Purity):
             saved_qubits = len(self.encoding.qubits(self.problem.probe.region))
-        saved = 4**saved_qubits + 2**self.num_qubits + 4**self.encoding.qubits_per_site * self.num_sites
+        saved = (
+            4**saved_qubits + 2**self.num_qubits + 4**self.encoding.qubits_per_site * self.num_sites
+        )
         return int(16 * (2 * 4**self.num_qubits + len(self.problem.depths) * saved))
 
     def _recipe(self) -> Recipe:
@@ -126,7 +128,9 @@ class DensityMatrixEngine(AerEngine):
 
     def _quench_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         def save(circuit: QuantumCircuit, label: str) -> None:
-            circuit.save_density_matrix(self.encoding.qubits(self.problem.probe.region), label=label)
+            circuit.save_density_matrix(
+                self.encoding.qubits(self.problem.probe.region), label=label
+            )
 
         density = tensor_product(map(as_density_matrix, realization.states))
         yield self._forward(density, realization, save)

@@ -47,7 +47,9 @@ class QuditEncoding:
     def code_indices(self, num_sites: int) -> Array:
         """Where each of the ``q^n`` code states lies among the ``2^(kn)`` qubit states."""
         num_sites = checks.integer("num_sites", num_sites, 1)
-        require_memory(16 * self.q**num_sites, f"a list of states on {num_sites} sites", "use fewer")
+        require_memory(
+            16 * self.q**num_sites, f"a list of states on {num_sites} sites", "use fewer"
+        )
         indices = np.zeros(1, dtype=np.int64)
         for _ in range(num_sites):
             indices = np.add.outer(indices << self.qubits_per_site, np.arange(self.q)).ravel()

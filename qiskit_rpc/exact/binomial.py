@@ -20,7 +20,9 @@ from qiskit_rpc.model.checks import Array
 def log_covering(n: Array, k: Array, outwards: int, inwards: int) -> Array:
     left, left_ratio = _log_tail(n, k, outwards, inwards)
     right, right_ratio = _log_tail(n, n - k, outwards, inwards)
-    return np.asarray(left + right + np.log1p(-((inwards / outwards) ** 2) * left_ratio * right_ratio))
+    return np.asarray(
+        left + right + np.log1p(-((inwards / outwards) ** 2) * left_ratio * right_ratio)
+    )
 
 
 def _log_tail(n: Array, k: Array, outwards: int, inwards: int) -> tuple[Array, Array]:

@@ -67,7 +67,9 @@ def weighted_digits(digits: Array, strides: Array, out: Array) -> None:
 
 
 @_kernel
-def gather(source: Array, target: Array, outer: Array, middle: Array, start: int, stop: int) -> None:
+def gather(
+    source: Array, target: Array, outer: Array, middle: Array, start: int, stop: int
+) -> None:
     """``target[high, mid, low] = source[outer[high, low] + middle[mid]]``, for some (high, mid)."""
     width, count = outer.shape[1], len(middle)
     for high in range(start // count, (stop + count - 1) // count):
@@ -85,7 +87,9 @@ def gather(source: Array, target: Array, outer: Array, middle: Array, start: int
 
 
 @_kernel
-def sum_over_pairs(digits: Array, wires: Array, weights: Array, matrix: Array, alone: bool) -> Array:
+def sum_over_pairs(
+    digits: Array, wires: Array, weights: Array, matrix: Array, alone: bool
+) -> Array:
     """For each of ``wires``, the sum of ``weight * matrix[digit, partner's digit]``.
 
     The partners fill the second half of the lanes. With ``alone``, a pair counts on a wire only

@@ -37,7 +37,9 @@ def _apply_across_the_ends(matrix: Array, q: int, source: Array, target: Array) 
     gate, out = matrix.reshape(q, q, q, q), target.reshape(source.shape)
     for start in range(0, source.shape[2], 4096):
         slab = slice(start, start + 4096)
-        out[:, :, slab] = np.tensordot(source[:, :, slab], gate, ([3, 1], [2, 3])).transpose(0, 3, 1, 2)
+        out[:, :, slab] = np.tensordot(source[:, :, slab], gate, ([3, 1], [2, 3])).transpose(
+            0, 3, 1, 2
+        )
 
 
 def _blocks(q: int, wires: int, pairs: Array, matrices: Array) -> list[tuple[int, Array]]:

@@ -57,7 +57,9 @@ class PairEngine(TraceEngine):
         rules = Rules.of(problem.q, cone.pairs, realization.circuit.gates[cone.gates])
         stops = np.searchsorted(cone.gates, [geometry.gates_before(d) for d in problem.depths])
         wires = cone.wires_of(problem.sites)
-        for digits, weights in self._pairs(cone.width, cone.wire(problem.probe.origin), realization):
+        for digits, weights in self._pairs(
+            cone.width, cone.wire(problem.probe.origin), realization
+        ):
             for row, (start, stop) in enumerate(zip([0, *stops], stops, strict=False)):
                 rules.apply(digits, slice(start, stop))
                 inside = problem.reached[row]
@@ -69,7 +71,9 @@ class PairEngine(TraceEngine):
             return kernels().count_differences(digits, wires) * weights[0]
         return kernels().sum_over_pairs(digits, wires, weights, self._readout, self._is_trace)
 
-    def _pairs(self, width: int, origin: int, realization: Realization) -> Iterator[tuple[Array, Array]]:
+    def _pairs(
+        self, width: int, origin: int, realization: Realization
+    ) -> Iterator[tuple[Array, Array]]:
         """Blocks of pairs with their weights: all pairs, or some drawn in proportion to ``|b|``."""
         q, rng, links = self.problem.q, realization.rng, self._links.ravel()
         sizes = np.abs(links)

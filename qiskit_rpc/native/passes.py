@@ -32,7 +32,9 @@ class _Pass(NamedTuple):
     middle: _Part
 
 
-def permute(state: Array, q: int, wires: int, pairs: Array, tables: Array, threads: int | None) -> Array:
+def permute(
+    state: Array, q: int, wires: int, pairs: Array, tables: Array, threads: int | None
+) -> Array:
     """The state after the gates, in a new array. At most one more array is held meanwhile."""
     source, spare = state, None
     for outer, middle in _schedule(q, wires, pairs.astype(np.int32).tobytes()):

@@ -48,7 +48,9 @@ def evolve_state(circuit: Brickwork, vector: MatrixLike) -> Array:
     return evolve(state, q, count, Geometry.of(circuit).pairs, circuit.gates, None)
 
 
-def evolve(state: Array, q: int, wires: int, pairs: Array, gates: Array, threads: int | None) -> Array:
+def evolve(
+    state: Array, q: int, wires: int, pairs: Array, gates: Array, threads: int | None
+) -> Array:
     if gates.ndim == 2:
         return permute(state, q, wires, pairs, gates, threads)
     return rotate(state, q, wires, pairs, gates)

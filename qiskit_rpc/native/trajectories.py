@@ -79,7 +79,9 @@ class Rules:
     def of(cls, q: int, pairs: Array, tables: Array) -> Rules:
         if q <= 4:
             return cls(q, np.array(pairs), kernels().pack_tables(np.array(tables), q))
-        return cls(q, np.array(pairs), np.stack([tables % q, tables // q], -1).astype(digit_type(q)))
+        return cls(
+            q, np.array(pairs), np.stack([tables % q, tables // q], -1).astype(digit_type(q))
+        )
 
     @classmethod
     def undoing(cls, q: int, pairs: Array, tables: Array) -> Rules:

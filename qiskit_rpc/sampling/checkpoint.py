@@ -36,7 +36,9 @@ class Checkpoint:
         """The sums so far, if they belong to this task."""
         stored = task if self._task is None else self._task
         differing = [
-            key for key in task if records.fingerprint(task[key]) != records.fingerprint(stored[key])
+            key
+            for key in task
+            if records.fingerprint(task[key]) != records.fingerprint(stored[key])
         ]
         if differing:
             raise ValueError(

@@ -66,7 +66,9 @@ class Comparison:
         return "\n".join(lines)
 
 
-def compare(sampled: Result, exact: Result | ArrayLike, *, significance: float = 1e-3) -> Comparison:
+def compare(
+    sampled: Result, exact: Result | ArrayLike, *, significance: float = 1e-3
+) -> Comparison:
     """Test sampled values against exact ones.
 
     The threshold on ``|z|`` is Student's, corrected for the number of points by Bonferroni's

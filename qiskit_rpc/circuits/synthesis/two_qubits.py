@@ -17,7 +17,9 @@ def optimal(table: tuple[int, ...]) -> Synthesis:
 @cache
 def _shortest_circuits() -> dict[tuple[int, ...], Synthesis]:
     found: dict[tuple[int, ...], Synthesis] = {}
-    queue: list[tuple[int, int, tuple[int, ...], tuple[Operation, ...]]] = [(0, 0, (0, 1, 2, 3), ())]
+    queue: list[tuple[int, int, tuple[int, ...], tuple[Operation, ...]]] = [
+        (0, 0, (0, 1, 2, 3), ())
+    ]
     while queue:
         cx_count, length, table, operations = heapq.heappop(queue)
         if table not in found:

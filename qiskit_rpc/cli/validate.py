@@ -1,0 +1,95 @@
+"""Check the installation: sample OTOCs and purities on Aer, and hold them against exact averages.
+
+It covers q = 2 and 3, permutation and Haar gates, and Aer's statevector and density-matrix
+methods, and takes about a minute on two cores.
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+
+import qiskit_rpc as rpc
+from qiskit_rpc.cli import figures
+from qiskit_rpc.model import checks
+from qiskit_rpc.model.ensembles import ENSEMBLES
+
+SUMMARY = "check sampled averages on Aer against exact ones"
+
+_METHODS = ("aer_statevector", "aer_density_matrix")
+_SITES, _DEPTH = 4, 4
+_ROW = "{:<12}{:<3}{:<8}{:<20}{:<18}{:<9}{:<9}{:<7}{}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--realizations", type=int, default=250, help="circuits for each check (default: 250)"
+    )
+    parser.add_argument("--seed", type=int, default=1, help="the random seed (default: 1)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="IMAGE",
+        default="validation.png",
+        help="where to save the figure (default: validation.png)",
+    )
+
+
+def execute(options: argparse.Namespace) -> int:
+    output = figures.image_path("--output", options.output)
+    realizations = checks.integer("--realizations", options.realizations, 2)
+    seed = checks.integer("--seed", options.seed, 0)
+    figure = figures.new_figure(16, 10)
+    print(
+        f"{realizations} circuits of {_SITES} sites and depth {_DEPTH} for each check. The verdict "
+        "covers every depth and site;\nthe values shown are the last depth's (OTOC: on site 0).\n"
+    )
+    print(_ROW.format("gates", "q", "probe", "method", "sampled", "exact", "max |z|", "limit", ""))
+    failures = total = 0
+    cases = itertools.product(ENSEMBLES.items(), (2, 3))
+    for ((gates, kind), q), axes in zip(cases, figure.subplots(3, 4).T, strict=True):
+        ensemble = kind(q, _SITES, _DEPTH)
+        otoc = rpc.OTOC(rpc.operators.clock(q), rpc.operators.shift(q), origin=2)
+        for probe, panels in ((otoc, axes[:2]), (rpc.Purity(range(2)), axes[[2, 2]])):
+            exact = rpc.exact.average(ensemble, probe)
+            for method, ax in zip(_METHODS, panels, strict=True):
+                total += 1
+                # Each check has circuits of its own, so that they are independent.
+                sampled = rpc.estimate(
+                    ensemble,
+                    probe,
+                    realizations=realizations,
+                    method=method,
+                    seed=100 * seed + total,
+                )
+                comparison = rpc.compare(sampled, exact, significance=1e-3 / 16)
+                failures += not comparison.agrees
+                print(_row(gates, comparison), flush=True)
+                rpc.plot(sampled, reference=exact, ax=ax)
+                ax.set_title(f"{gates}, q = {q}" + f", {method}" * (probe is otoc))
+    print()
+    figures.save(figure, output)
+    print(
+        f"FAILED: {failures} of {total} checks disagree"
+        if failures
+        else f"all {total} checks agree"
+    )
+    return int(failures > 0)
+
+
+def _row(gates: str, comparison: rpc.Comparison) -> str:
+    sampled = comparison.sampled
+    value, error, exact = (
+        a[-1].flat[0] for a in (sampled.values, sampled.error, comparison.expected)
+    )
+    return _ROW.format(
+        gates,
+        sampled.ensemble.q,
+        type(sampled.probe).__name__,
+        sampled.method,
+        f"{value:.4f} +- {error:.4f}",
+        f"{exact:.4f}",
+        f"{comparison.max_z:.2f}",
+        f"{comparison.threshold:.2f}",
+        "agrees" if comparison.agrees else "DISAGREES",
+    )

@@ -1,0 +1,1 @@
+"""Shot-based experiments, their mitigation, and a sampler for wide permutation circuits."""

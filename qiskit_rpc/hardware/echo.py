@@ -1,0 +1,126 @@
+"""The OTOC by an echo.
+
+Let ``a`` be unitary and ``b`` normal, with eigenvalues ``λ``. Start the origin in a random
+eigenstate ``k`` of ``b`` and the rest in a random basis state, apply ``U† a U``, and find the
+origin in ``k'``. The OTOC is the mean of ``|λ_k - λ_k'|² / 2``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+
+from qiskit_rpc.circuits.synthesis.young import wires_of
+from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
+from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.cones import diamond
+from qiskit_rpc.model.engine import Unsupported
+from qiskit_rpc.model.linalg import is_diagonal, is_scaled_unitary, traceless, weight
+from qiskit_rpc.model.probes import OTOC
+from qiskit_rpc.model.problem import Problem, Realization
+
+_KICK = Parameter("kick")
+
+
+class Echo(Protocol):
+    has_reference_circuits = True
+
+    def __init__(self, problem: Problem[Any]) -> None:
+        super().__init__(problem)
+        if not isinstance(problem.probe, OTOC):
+            raise Unsupported("it measures an OTOC")
+        a, b = problem.probe.a, problem.probe.b
+        # The OTOC is symmetric in its operators, if the circuit is run backwards.
+        for backwards, kicker, watched in ((False, a, b), (True, b, a)):
+            self._backwards = backwards
+            kick = next(filter(is_scaled_unitary, (kicker, traceless(kicker))), None)
+            if kick is not None and _is_normal(watched):
+                break
+        else:
+            raise Unsupported(
+                "it needs one unitary operator, such as clock, shift or a Pauli, and the other "
+                "unitary or Hermitian"
+            )
+        self._kick_levels, self._kick_basis = _diagonalise(kick)
+        levels, self._basis = _diagonalise(traceless(watched))
+        self.scrambled = weight(kick) * weight(traceless(watched))
+        # A leaked origin says nothing, so it counts as scrambled.
+        self._scores = np.full((problem.q, 2**self.encoding.qubits_per_site), self.scrambled)
+        self._scores[:, : problem.q] = weight(kick) * np.abs(levels[:, None] - levels) ** 2 / 2
+
+    def trials(self, realization: Realization) -> Iterator[Trial]:
+        origin = self.problem.probe.origin
+        for point, depth, site in self.problem.reached_points():
+            patch = diamond(self.problem.geometry, origin, site, depth)
+            watched, kicked = map(patch.wire, (site, origin) if self._backwards else (origin, site))
+            stretch = Stretch.of(realization.circuit, patch, self._backwards)
+            start = realization.rng.integers(self.problem.q, size=patch.width)
+            yield Trial(
+                1,
+                partial(self._build, stretch, start, watched, kicked),
+                partial(self._read, point, watched, self._scores[start[watched]]),
+            )
+
+    def _build(
+        self, stretch: Stretch, start: Array, watched: int, kicked: int
+    ) -> list[QuantumCircuit]:
+        there = self._change_of_basis(self._basis, watched, stretch.width)
+        there.compose(stretch.to_qiskit(self.encoding), inplace=True)
+        back_from_eigenbasis = self._change_of_basis(self._kick_basis, kicked, stretch.width)
+        there.compose(back_from_eigenbasis.inverse(), inplace=True)
+        circuit = self.encoding.prepare(start).compose(there)
+        # The barriers keep the transpiler from cancelling the two halves.
+        circuit.barrier()
+        self._append_kick(circuit, self.encoding.qubits([kicked]))
+        circuit.barrier()
+        return [circuit.compose(there.inverse())]
+
+    def _change_of_basis(self, basis: Array | None, wire: int, width: int) -> QuantumCircuit:
+        circuit = QuantumCircuit(width * self.encoding.qubits_per_site)
+        if basis is not None:
+            circuit.append(self.encoding._gate(basis), self.encoding.qubits([wire]))
+        return circuit
+
+    def _append_kick(self, circuit: QuantumCircuit, qubits: list[int]) -> None:
+        """In its eigenbasis the kick is RZ rotations, so the reference differs only in angles."""
+        phases = np.zeros(2 ** len(qubits))
+        phases[: self.problem.q] = np.angle(self._kick_levels)
+        angles = -2 * scipy.linalg.hadamard(len(phases)) @ phases / len(phases)
+        for parity in range(1, len(phases)):
+            *controls, target = (qubits[bit] for bit in wires_of(parity))
+            for control in controls:
+                circuit.cx(control, target)
+            # The full turn keeps the parameter in the circuit even if the angle is 0.
+            circuit.rz((angles[parity] + 4 * np.pi) * _KICK, target)
+            for control in controls:
+                circuit.cx(control, target)
+
+    def _read(
+        self, point: Point, watched: int, scores: Array, shots: Shots
+    ) -> list[tuple[Point, Tally]]:
+        (runs,) = shots
+        values = [scores[digits[:, watched]] for digits in runs]
+        kept = [~self.encoding.leaked(digits) for digits in runs]
+        sums = [x for v, k in zip(values, kept, strict=True) for x in (np.mean(v * k), k.mean())]
+        return [(point, Tally(values[0].mean(), 1 - kept[0].mean(), *sums))]
+
+
+def _is_normal(matrix: Array) -> bool:
+    adjoint = matrix.conj().T
+    return weight(matrix @ adjoint - adjoint @ matrix) <= 1e-20 * weight(matrix) ** 2
+
+
+def _diagonalise(matrix: Array) -> tuple[Array, Array | None]:
+    """The eigenvalues of a normal matrix, and its eigenvectors unless it is diagonal."""
+    if is_diagonal(matrix):
+        return np.diagonal(matrix), None
+    triangle, basis = scipy.linalg.schur(matrix, output="complex")
+    # A fixed order lets another machine analyse the shots.
+    order = np.argsort((np.diagonal(triangle) / np.sqrt(weight(matrix))).round(8))
+    return np.diagonal(triangle)[order], basis[:, order]

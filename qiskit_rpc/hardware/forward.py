@@ -1,0 +1,99 @@
+"""The decorrelator, and the OTOC with a diagonal operator, from forward circuits alone.
+
+Two configurations that differ on the origin run through the same permutation circuit, and their
+ends are scored against each other. Two runs of one configuration would score 0 without noise, so
+pairs of its shots are a reference that costs no circuit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
+from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.cones import Patch, diamond, patch_of
+from qiskit_rpc.model.engine import Unsupported
+from qiskit_rpc.model.linalg import is_diagonal, off_diagonal_part, weight
+from qiskit_rpc.model.operators import shift
+from qiskit_rpc.model.probes import OTOC, Decorrelator
+from qiskit_rpc.model.problem import Problem, Realization
+
+
+class Forward(Protocol):
+    fewest_shots = 2
+
+    def __init__(self, problem: Problem[Any]) -> None:
+        super().__init__(problem)
+        probe, q = problem.probe, problem.q
+        self._backwards = False
+        if isinstance(probe, Decorrelator):
+            links, scores = shift(q), 1 - np.eye(q)
+        elif isinstance(probe, OTOC) and problem.source.is_permutation:
+            self._backwards = not is_diagonal(probe.a)
+            diagonal, other = (probe.b, probe.a) if self._backwards else (probe.a, probe.b)
+            if not is_diagonal(diagonal):
+                raise Unsupported("it needs a or b to be diagonal")
+            links, levels = off_diagonal_part(other), np.diagonal(diagonal)
+            scores = weight(links) * np.abs(levels[:, None] - levels) ** 2 / 2
+        else:
+            raise Unsupported("it measures a Decorrelator or an OTOC of permutation circuits")
+        # With no links all scores are 0, and any pair will do.
+        chances = np.abs(links).ravel() ** 2 if links.any() else np.ones(q * q)
+        self._chances, self.scrambled = chances / chances.sum(), float(scores.mean())
+        unused = 2**self.encoding.qubits_per_site - q
+        self._scores = np.pad(scores, (0, unused), constant_values=self.scrambled)
+
+    def trials(self, realization: Realization) -> Iterator[Trial]:
+        q, rng = self.problem.q, realization.rng
+        for patch, source, targets in self._patches():
+            starts = np.tile(rng.integers(q, size=patch.width), (2, 1))
+            starts[:, patch.wire(source)] = divmod(rng.choice(q * q, p=self._chances), q)
+            stretch = Stretch.of(realization.circuit, patch, self._backwards)
+            wires = {point: patch.wire(site) for point, site in targets.items()}
+            yield Trial(2, partial(self._build, stretch, starts), partial(self._read, wires))
+
+    def _patches(self) -> Iterator[tuple[Patch, int, dict[Point, int]]]:
+        """The gates, the site to damage, and the site to read for each point."""
+        geometry, origin = self.problem.geometry, self.problem.probe.origin
+        rows: dict[int, dict[Point, int]] = {}
+        for point, depth, site in self.problem.reached_points():
+            if self._backwards:
+                yield diamond(geometry, origin, site, depth), site, {point: origin}
+            else:
+                rows.setdefault(depth, {})[point] = site
+        for depth, targets in rows.items():
+            gates = [diamond(geometry, origin, site, depth).gates for site in targets.values()]
+            yield patch_of(geometry, np.unique(np.concatenate(gates))), origin, targets
+
+    def _build(self, stretch: Stretch, starts: Array) -> list[QuantumCircuit]:
+        gates = stretch.to_qiskit(self.encoding)
+        return [self.encoding.prepare(start).compose(gates) for start in starts]
+
+    def _read(self, wires: dict[Point, int], shots: Shots) -> Iterator[tuple[Point, Tally]]:
+        copies = [digits for (digits,) in shots]
+        kept = [digits[~self.encoding.leaked(digits)] for digits in copies]
+        shares = [len(part) / len(whole) for part, whole in zip(kept, copies, strict=True)]
+        pairs = len(copies[0]) * len(copies[1])
+        own_pairs = sum(len(whole) * (len(whole) - 1) for whole in copies)
+        kept_own_pairs = sum(len(part) * (len(part) - 1) for part in kept)
+        for point, wire in wires.items():
+            yield (
+                point,
+                Tally(
+                    self._total_score(*copies, wire=wire) / pairs,
+                    1 - (shares[0] + shares[1]) / 2,
+                    self._total_score(*kept, wire=wire) / pairs,
+                    shares[0] * shares[1],
+                    sum(self._total_score(part, part, wire=wire) for part in kept) / own_pairs,
+                    kept_own_pairs / own_pairs,
+                ),
+            )
+
+    def _total_score(self, *copies: Array, wire: int) -> float:
+        first, second = (np.bincount(d[:, wire], minlength=len(self._scores)) for d in copies)
+        return float(first @ self._scores @ second)

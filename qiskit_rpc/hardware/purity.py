@@ -1,0 +1,127 @@
+"""The purity, by Bell measurements on two copies or by randomized measurements on one."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
+from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.cones import cut_cones
+from qiskit_rpc.model.engine import Unsupported
+from qiskit_rpc.model.haar import haar_unitaries
+from qiskit_rpc.model.memory import require_memory
+from qiskit_rpc.model.probes import Purity
+from qiskit_rpc.model.problem import Problem, Realization
+
+
+class _Quench(NamedTuple):
+    """The light cones of the cuts at one depth."""
+
+    states: list[Array]
+    stretch: Stretch
+    #: The wires of the smaller side. The state is pure, so both sides have the same purity.
+    side: Array
+
+
+class _PurityProtocol(Protocol):
+    def __init__(self, problem: Problem[Any]) -> None:
+        super().__init__(problem)
+        if not isinstance(problem.probe, Purity):
+            raise Unsupported("it measures a Purity")
+        if problem.probe._is_mixed():
+            raise Unsupported("it needs pure initial states")
+        self._cones = [cut_cones(problem.geometry, problem.probe.region, d) for d in problem.depths]
+
+    def known_values(self) -> Array:
+        return np.ones(self.problem.shape)
+
+    def trials(self, realization: Realization) -> Iterator[Trial]:
+        for row, cone in enumerate(self._cones):
+            if cone.width:
+                inside = np.isin(cone.sites, self.problem.probe.region)
+                side = min(np.flatnonzero(inside), np.flatnonzero(~inside), key=len)
+                states = [realization.states[site] for site in cone.sites]
+                quench = _Quench(states, Stretch.of(realization.circuit, cone), side)
+                yield self._trial((row,), quench, realization.rng)
+
+    @abstractmethod
+    def _trial(self, point: Point, quench: _Quench, rng: np.random.Generator) -> Trial: ...
+
+    def _evolved(self, quench: _Quench) -> QuantumCircuit:
+        return self.encoding.prepare(quench.states).compose(quench.stretch.to_qiskit(self.encoding))
+
+
+class Bell(_PurityProtocol):
+    """The purity is the mean of the swap of two copies, which is -1 on each singlet of qubits."""
+
+    def _trial(self, point: Point, quench: _Quench, rng: np.random.Generator) -> Trial:
+        # The copies lie along the chain as mirror images, with the measured sides in the middle.
+        width = quench.stretch.width
+        first = np.arange(width)[:: 1 if 2 * quench.side.mean() >= width - 1 else -1]
+        copies = np.array([first, 2 * width - 1 - first])
+        read = partial(self._read, point, copies[:, quench.side])
+        return Trial(1, partial(self._build, quench, copies), read)
+
+    def _build(self, quench: _Quench, copies: Array) -> list[QuantumCircuit]:
+        one_copy = self._evolved(quench)
+        circuit = QuantumCircuit(2 * one_copy.num_qubits)
+        for wires in copies:
+            circuit.compose(one_copy, self.encoding.qubits(wires), inplace=True)
+        for ours, theirs in zip(*map(self.encoding.qubits, copies[:, quench.side]), strict=True):
+            circuit.cx(ours, theirs)
+            circuit.h(ours)
+        return [circuit]
+
+    def _read(self, point: Point, paired: Array, shots: Shots) -> list[tuple[Point, Tally]]:
+        ((digits,),) = shots
+        singlets = np.bitwise_count(digits[:, paired[0]] & digits[:, paired[1]]).sum(axis=1)
+        swap = np.where(singlets % 2, -1.0, 1.0)
+        # The Bell basis mixes code and unused states, so leakage shows on the other sites only.
+        kept = ~self.encoding.leaked(np.delete(digits, paired.ravel(), axis=1))
+        return [(point, Tally(swap.mean(), 1 - kept.mean(), np.mean(swap * kept), kept.mean()))]
+
+
+class Randomized(_PurityProtocol):
+    """After Haar-random rotations of each site, two shots score ``Π_j (q if equal else -1)``.
+
+    See Elben, Vermersch, Roos and Zoller, Phys. Rev. A 99, 052323 (2019).
+    """
+
+    default_settings = 8
+    fewest_shots = 2
+
+    def _trial(self, point: Point, quench: _Quench, rng: np.random.Generator) -> Trial:
+        sites = len(quench.side)
+        work = f"the histogram of {sites} sites"
+        require_memory(32 * self.problem.q**sites, work, "use protocol='bell'")
+        build = partial(self._build, quench, haar_unitaries(rng, sites, self.problem.q))
+        return Trial(1, build, partial(self._read, point, quench.side))
+
+    def _build(self, quench: _Quench, rotations: Array) -> list[QuantumCircuit]:
+        circuit = self._evolved(quench)
+        for wire, rotation in zip(quench.side, rotations, strict=True):
+            circuit.append(self.encoding._gate(rotation), self.encoding.qubits([wire]))
+        return [circuit]
+
+    def _read(self, point: Point, side: Array, shots: Shots) -> list[tuple[Point, Tally]]:
+        ((digits,),) = shots
+        pairs, kept = len(digits) * (len(digits) - 1), digits[~self.encoding.leaked(digits)]
+        scorable = digits[~self.encoding.leaked(digits[:, side])]
+        raw, kept_sum = (self._total_score(part[:, side]) / pairs for part in (scorable, kept))
+        kept_pairs = len(kept) * (len(kept) - 1) / pairs
+        return [(point, Tally(raw, 1 - len(kept) / len(digits), kept_sum, kept_pairs))]
+
+    def _total_score(self, digits: Array) -> float:
+        """The sum over pairs of different shots. Pairing a shot with itself would be biased."""
+        q, sites = self.problem.q, digits.shape[1]
+        counts = np.bincount(digits @ q ** np.arange(sites), minlength=q**sites)
+        scored = counts.reshape((q,) * sites).astype(float)
+        for axis in range(sites):
+            scored = (q + 1) * scored - scored.sum(axis=axis, keepdims=True)
+        return float(counts @ scored.ravel()) - len(digits) * q**sites
