@@ -132,7 +132,6 @@ def _curves(ax: Axes, result: Result, expected: Array | None, label: str | None)
     name, arrays = _real(result, *arrays)
     floor = _log_floor(result, arrays[0])
     if floor is not None:
-        ax.set_yscale("log")
         arrays[2:] = [np.where(exact > 0, exact, np.nan) for exact in arrays[2:]]
         arrays[0] = np.where(arrays[0] > 0, arrays[0], np.nan)
     label = label or (result.method if result.raw is None else "mitigated")
@@ -145,11 +144,27 @@ def _curves(ax: Axes, result: Result, expected: Array | None, label: str | None)
             named = label if len(result.depths) == 1 else f"depth {result.depths[row]}"
             _series(ax, result, result.sites, [array[row] for array in arrays], named, row)
         ax.set_xlabel("site")
-    if floor is not None and ax.get_ylim()[0] < floor / 30 and len(ax.containers) <= _MOST_PROFILES:
-        ax.set_ylim(bottom=min(floor / 30, *(np.nanmin(exact) / 2 for exact in arrays[2:]), 1))
+    if floor is not None:
+        _tidy_log_axis(ax)
     ax.set_ylabel(name)
     ax.locator_params(axis="x", integer=True)
     _legend(ax, exact=expected is not None, raw=result.raw is not None)
+
+
+def _tidy_log_axis(ax: Axes) -> None:
+    """Fit the axis to the points, as an error bar may reach zero, and label short spans plainly."""
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    heights = np.concatenate([line.get_ydata() for line in ax.lines if line.get_marker() != "_"])
+    low, high = np.nanmin(heights.astype(float)), np.nanmax(heights.astype(float))
+    margin = max((high / low) ** 0.06, 1.05)
+    ax.set_yscale("log")
+    ax.set_ylim(low / margin, high * margin)
+    if high < 100 * low:
+        ticks = (1, 2, 5) if high > 8 * low else tuple(range(1, 10))
+        ax.yaxis.set_major_locator(LogLocator(subs=ticks))
+        ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _profile_rows(result: Result) -> list[int]:

@@ -85,20 +85,22 @@ class AerEngine(Engine):
             yield from (outcome.data(index) for index in range(len(job)))
             del job, outcome
 
-    def _layers(self, circuit: Brickwork, label: str | None = None) -> list[QuantumCircuit]:
-        """Each layer that is needed, in plain unitaries that Aer runs as they are.
-
-        Transpiling could drop a SWAP and relabel the wires, which would permute the saved states.
-        """
+    def _layers(self, circuit: Brickwork) -> list[QuantumCircuit]:
+        """Each layer down to the last depth that is asked for."""
         geometry, layers = self.problem.geometry, []
         for layer in range(self.problem.depths[-1]):
             built, span = QuantumCircuit(self.num_qubits), geometry.layer_slice(layer)
             for gate, pair in zip(circuit.gates[span], geometry.pairs[span].tolist(), strict=True):
-                built.append(
-                    unitary_gate(self.encoding, gate, label), self.encoding.qubits(pair), copy=False
-                )
+                self._append(built, gate, self.encoding.qubits(pair))
             layers.append(built)
         return layers
+
+    def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
+        """Add a gate as a plain unitary, which Aer runs as it is.
+
+        Transpiling could drop a SWAP and relabel the wires, which would permute the saved states.
+        """
+        circuit.append(unitary_gate(self.encoding, gate), qubits, copy=False)
 
     def _started(self, state: Array) -> QuantumCircuit:
         """A circuit that starts in a vector or matrix on the code states.

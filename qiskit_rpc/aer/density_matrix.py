@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
 
 from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
 from qiskit_rpc.aer.noise import GateNoise
+from qiskit_rpc.circuits.builders import unitary_gate
 from qiskit_rpc.model import probes
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.checks import Array
@@ -30,36 +32,49 @@ class DensityMatrixEngine(AerEngine):
         self.noise = None if model is None else GateNoise(model, problem)
 
     def _data_bytes(self) -> int:
-        saved_qubits = {probes.OTOC: self.num_qubits}.get(type(self.problem.probe), 0)
-        if isinstance(self.problem.probe, probes.Purity):
-            saved_qubits = len(self.encoding.qubits(self.problem.probe.region))
-        saved = (
-            4**saved_qubits + 2**self.num_qubits + 4**self.encoding.qubits_per_site * self.num_sites
-        )
+        probe, k = self.problem.probe, self.encoding.qubits_per_site
+        if isinstance(probe, probes.OTOC):
+            saved = 4**self.num_qubits
+        elif isinstance(probe, probes.Purity):
+            saved = 4 ** (k * len(probe.region))
+        else:
+            saved = 2**self.num_qubits + self.num_sites * 4**k
         return int(16 * (2 * 4**self.num_qubits + len(self.problem.depths) * saved))
 
     def _recipe(self) -> Recipe:
         damage = Recipe(self._labelled_circuits, self._decorrelator)
         if self.noise is not None:
             damage = Recipe(self._configuration_circuits, self._noisy_decorrelator)
-        return {
+        recipes: dict[type, Recipe] = {
             probes.Correlation: Recipe(self._correlation_circuits, self._correlation),
             probes.CorrelationSquared: Recipe(self._correlation_circuits, self._squared),
             probes.OTOC: Recipe(self._otoc_circuits, self._otoc),
             probes.Decorrelator: damage,
             probes.Purity: Recipe(self._quench_circuits, self._purity),
             probes.MutualInformation: Recipe(self._mixture_circuits, self._collisions),
-        }[type(self.problem.probe)]
+        }
+        return recipes[type(self.problem.probe)]
 
-    def _noisy_layers(self, circuit: Brickwork) -> list[QuantumCircuit]:
-        if self.noise is None:
-            return self._layers(circuit)
-        if self.noise.whole_gate is None:
-            return self.noise.compiled_layers(circuit)
-        return self._layers(circuit, label=self.noise.whole_gate)
+    def _layers(self, circuit: Brickwork) -> list[QuantumCircuit]:
+        layers = super()._layers(circuit)
+        if self.noise is None or self.noise.whole_gate is not None:
+            return layers
+        return self.noise.compile(layers)
+
+    def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
+        if self.noise is not None:
+            circuit.append(self.noise.instruction(gate), qubits, copy=False)
+        elif len(qubits) == 4 < self.num_qubits:
+            # Up to four qubits Aer applies U ⊗ U* as one matrix, and from five on U and U* in
+            # turn. An idle fifth qubit therefore makes the gate several times cheaper.
+            padded = np.kron(np.eye(2), unitary_gate(self.encoding, gate).to_matrix())
+            idle = min(set(range(5)) - set(qubits))
+            circuit.append(UnitaryGate(padded, check_input=False), [*qubits, idle], copy=False)
+        else:
+            super()._append(circuit, gate, qubits)
 
     def _forward(self, matrix: Array, realization: Realization, save: _Save) -> QuantumCircuit:
-        return self._evolved(self._started(matrix), self._noisy_layers(realization.circuit), save)
+        return self._evolved(self._started(matrix), self._layers(realization.circuit), save)
 
     def _operator_at_origin(self) -> Array:
         factors = [np.eye(self.problem.q)] * self.num_sites
@@ -94,12 +109,12 @@ class DensityMatrixEngine(AerEngine):
 
     def _otoc(self, saved: Iterator[Saved]) -> Array:
         problem, table = self.problem, np.empty(self.problem.shape)
-        a, restrict = problem.probe.a, self._on_code_states
-        if self.noise is not None:
-            a, restrict = self.encoding.embed_operator(a), np.asarray
+        # Only noise can take the operator out of the code states.
+        leaks = self.noise is not None
+        a = self.encoding.embed_operator(problem.probe.a) if leaks else problem.probe.a
         for row, evolved in enumerate(self._by_depth(next(saved))):
             # Flattened, a matrix has its column digits on the low sites and its row digits above.
-            entries = restrict(evolved).ravel()
+            entries = (np.asarray(evolved) if leaks else self._on_code_states(evolved)).ravel()
             for column, site in enumerate(problem.sites):
                 commutator = apply_on_site(a, entries, self.num_sites + site)
                 commutator -= apply_on_site(a.T, entries, site)
@@ -116,7 +131,7 @@ class DensityMatrixEngine(AerEngine):
         return np.array([classical.decorrelator_row(self.problem, s.astype(int)) for s in labels])
 
     def _configuration_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        layers = self._noisy_layers(realization.circuit)
+        layers = self._layers(realization.circuit)
         for start in np.eye(self.problem.q**self.num_sites):
             yield self._evolved(self._started(np.diag(start)), layers, self._save_each_site)
 

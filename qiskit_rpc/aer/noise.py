@@ -9,13 +9,14 @@ from collections import defaultdict
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_rpc.circuits.builders import natural_gate
+from qiskit_rpc.circuits.builders import natural_gate, unitary_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.model import checks
-from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.problem import Problem
 
 _NOT_GATES = {"measure", "reset", "delay", "id"}
@@ -62,18 +63,18 @@ class GateNoise:
                 f"name the qubits of a bond in order, such as {bonds[0]}"
             )
 
-    def compiled_layers(self, circuit: Brickwork) -> list[QuantumCircuit]:
+    def instruction(self, gate: Array) -> Gate:
+        if self.whole_gate is None:
+            return natural_gate(self.encoding, gate)
+        return unitary_gate(self.encoding, gate, label=self.whole_gate)
+
+    def compile(self, layers: list[QuantumCircuit]) -> list[QuantumCircuit]:
         # Higher levels would drop SWAP gates and relabel the wires.
         compiler = generate_preset_pass_manager(1, basis_gates=self.basis_gates, seed_transpiler=0)
-        geometry, encoding, layers = self.problem.geometry, self.encoding, []
-        for layer in range(self.problem.depths[-1]):
-            built = QuantumCircuit(circuit.num_sites * encoding.qubits_per_site)
-            span = geometry.layer_slice(layer)
-            for gate, pair in zip(circuit.gates[span], geometry.pairs[span].tolist(), strict=True):
-                built.append(natural_gate(encoding, gate), encoding.qubits(pair))
-            layers.append(compiler.run(built))
-            self._check_coverage(layers[-1])
-        return layers
+        compiled = [compiler.run(layer) for layer in layers]
+        for layer in compiled:
+            self._check_coverage(layer)
+        return compiled
 
     def _check_coverage(self, layer: QuantumCircuit) -> None:
         """A device's model leaves the pairs that it does not couple, and so needs, noiseless."""

@@ -49,15 +49,12 @@ class StabilizerEngine(AerEngine):
     def _recipe(self) -> Recipe:
         return Recipe(self._circuits, self._anticommuting)
 
+    def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
+        for name, wires, _ in synthesize(tuple(gate.tolist()), 2).operations:
+            getattr(circuit, name)(*(qubits[wire] for wire in wires))
+
     def _circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        geometry, layers = self.problem.geometry, []
-        for layer in range(self.problem.depths[-1]):
-            built, span = QuantumCircuit(self.num_qubits), geometry.layer_slice(layer)
-            tables = realization.circuit.gates[span].tolist()
-            for table, pair in zip(tables, geometry.pairs[span].tolist(), strict=True):
-                for name, wires, _ in synthesize(tuple(table), 2).operations:
-                    getattr(built, name)(*(pair[wire] for wire in wires))
-            layers.append(built)
+        layers = self._layers(realization.circuit)
         # Without a gate on every qubit, Aer would drop the idle ones from the saved tableau.
         start = QuantumCircuit(self.num_qubits)
         start.id(start.qubits)
@@ -81,5 +78,6 @@ def _pauli_bits(name: str, operator: Array) -> tuple[int, int]:
         if weight(part - np.vdot(pauli, part) / 2 * pauli) <= 1e-24 * weight(operator):
             return bits
     raise Unsupported(
-        f"it needs Pauli operators, and {name}={checks.brief(operator)} is none; use method='native'"
+        f"it needs Pauli operators, and {name}={checks.brief(operator)} is none; "
+        "use method='native'"
     )

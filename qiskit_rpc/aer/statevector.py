@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
 
 from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
@@ -49,14 +50,15 @@ class StatevectorEngine(AerEngine):
         return int(16 * vectors * 2**self.num_qubits)
 
     def _recipe(self) -> Recipe:
-        return {
+        recipes: dict[type, Recipe] = {
             probes.Correlation: Recipe(self._correlation_circuits, self._correlation),
             probes.CorrelationSquared: Recipe(self._squared_circuits, self._squared),
             probes.OTOC: Recipe(self._echo_circuits, self._otoc),
             probes.Decorrelator: Recipe(self._labelled_circuits, self._decorrelator),
             probes.Purity: Recipe(self._quench_circuits, self._purity),
             probes.MutualInformation: Recipe(self._mixture_circuits, self._collisions),
-        }[type(self.problem.probe)]
+        }
+        return recipes[type(self.problem.probe)]
 
     def _forward(self, vector: Array, layers: list[QuantumCircuit]) -> QuantumCircuit:
         return self._evolved(self._started(vector), layers, _save)
@@ -110,14 +112,15 @@ class StatevectorEngine(AerEngine):
         """``B = U b U†``, without the gates that commute with ``b``."""
         probe, encoding = self.problem.probe, self.encoding
         cone = forward_cone(self.problem.geometry, probe.origin, depth)
-        forward = QuantumCircuit(self.num_qubits)
-        for gate, pair in zip(cone.gates, cone.sites[cone.pairs].tolist(), strict=True):
-            built = unitary_gate(encoding, realization.circuit.gates[gate])
-            forward.append(built, encoding.qubits(pair), copy=False)
-        echo = forward.inverse()
+        gates = [unitary_gate(encoding, gate) for gate in realization.circuit.gates[cone.gates]]
+        qubits = [encoding.qubits(pair) for pair in cone.sites[cone.pairs].tolist()]
+        echo = QuantumCircuit(self.num_qubits)
+        for gate, on in zip(gates[::-1], qubits[::-1], strict=True):
+            echo.append(UnitaryGate(gate.to_matrix().conj().T, check_input=False), on, copy=False)
         # Aer multiplies by the matrix as it is, unitary or not.
         echo.append(encoding._gate(traceless(probe.b)), encoding.qubits([probe.origin]))
-        echo.compose(forward, inplace=True, copy=False)
+        for gate, on in zip(gates, qubits, strict=True):
+            echo.append(gate, on, copy=False)
         _save(echo, "echo")
         return echo
 

@@ -139,7 +139,7 @@ def _sweep_rows(
     logs = []
     for row, cells in islice(network.sweep(new_row, top - 1, start), top):
         readouts = [network.readout(cell) for cell in cells]
-        overlap = (row.marginals(readouts)[0] @ readouts[0]).real
+        overlap = float((row.marginals(readouts)[0] @ readouts[0]).real)
         # A truncation that is far too coarse can flip the sign; the next finer one exposes it.
         logs.append(np.log(max(overlap, 1e-300)) + row.log_scale - at_start)
     return logs

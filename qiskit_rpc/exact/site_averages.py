@@ -50,7 +50,7 @@ def otoc(problem: Problem[OTOC], rows: Rows) -> Average:
         return _average(problem, _spread(problem, amplitudes.growing(problem.q**2, size)))
     if (spreading := amplitudes.diagonal_otoc(problem.probe.a, problem.probe.b)) is not None:
         return _average(problem, _spread(problem, spreading))
-    # tr M M† = tr[A†A b b†] + tr[A A† b†b] - 2 Re tr[A b A† b†], and the first two are correlations.
+    # tr M M† = tr[A†A b b†] + tr[A A† b†b] - 2 Re tr[A b A† b†]. The first two are correlations.
     crossed = four_replicas.crossed_trace(problem, rows)
     a, b = traceless(problem.probe.a), traceless(problem.probe.b)
     first = amplitudes.correlation(a.conj().T @ a, b @ b.conj().T)

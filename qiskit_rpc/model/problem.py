@@ -19,6 +19,7 @@ from qiskit_rpc.model.probes import PROBES, Probe, Purity, SiteProbe
 from qiskit_rpc.model.seeds import Stream, generator
 
 P = TypeVar("P", bound=Probe, covariant=True)
+_Given = TypeVar("_Given", bound=Probe)
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,10 @@ class Realization:
 
 def pose(
     source: Ensemble | Brickwork,
-    probe: P,
+    probe: _Given,
     depths: Iterable[int] | None = None,
     sites: Iterable[int] | None = None,
-) -> Problem[P]:
+) -> Problem[_Given]:
     checks.instance("probe", probe, Probe, f"an instance of one of {', '.join(PROBES)}")
     name = type(probe).__name__
     if probe._classical and not source.is_permutation:

@@ -124,7 +124,7 @@ class Result:
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Result:
-        rebuilt = {
+        rebuilt: dict[str, Any] = {
             "ensemble": records.source_from(record["ensemble"]),
             "probe": records.probe_from(record["probe"]),
             "seed": records.seed_from(record["seed"]),

@@ -102,7 +102,7 @@ def sum_over_pairs(
             ours, theirs = digits[wire, :count], digits[wire, count:]
             for lane in range(count):
                 differences[lane] += ours[lane] != theirs[lane]
-    lanes = np.flatnonzero(differences <= 1)
+    lanes: Any = np.flatnonzero(differences <= 1)
     sums = np.zeros(len(wires), dtype=matrix.dtype)
     for index in range(len(wires)):
         ours, theirs = digits[wires[index], :count], digits[wires[index], count:]

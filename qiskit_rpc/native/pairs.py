@@ -79,6 +79,7 @@ class PairEngine(TraceEngine):
         sizes = np.abs(links)
         for digits, share in backgrounds(q, width, origin, self.samples, _BLOCK, rng):
             count = digits.shape[1]
+            choices: list[tuple[Any, float]]
             if self.is_exact:
                 choices = [(np.full(count, link), sizes[link]) for link in np.flatnonzero(links)]
             else:

@@ -57,7 +57,7 @@ class Task:
         return {name: value for name, value in given.items() if value is not None}
 
     def identity(self) -> dict[str, Any]:
-        """All that decides the numbers. Aer's threads and devices do not, but its precision does."""
+        """All that decides the numbers. Of Aer's options, only the precision does."""
         options = self.options()
         return records.problem_record(self.engine.problem) | {
             "method": self.method,
