@@ -10,9 +10,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numpy import uint32, uint64
+from numpy import uint64
 
 from qiskit_rpc.model.checks import Array
+from qiskit_rpc.native._shuffle import LANES, shuffle_gate
 
 
 def _kernel(function: Callable[..., Any]) -> Any:
@@ -24,27 +25,28 @@ def _kernel(function: Callable[..., Any]) -> Any:
 
 @_kernel
 def pack_tables(tables: Array, q: int) -> Array:
-    """For ``q ≤ 4``, each output digit of a gate as one word, with two bits for each input."""
-    packed = np.zeros((len(tables), 2), dtype=np.uint32)
+    """For ``q ≤ 4``, each output digit of each gate, indexed by ``first + 4 * second``."""
+    packed = np.zeros((len(tables), 2, LANES), dtype=np.uint8)
     low, high = np.arange(q * q) % q, np.arange(q * q) // q
     for gate in range(len(tables)):
         for entry in range(q * q):
-            image, shift = tables[gate, entry], 2 * low[entry] + 8 * high[entry]
-            packed[gate, 0] |= low[image] << shift
-            packed[gate, 1] |= high[image] << shift
+            image, slot = uint64(tables[gate, entry]), uint64(low[entry] + 4 * high[entry])
+            packed[gate, 0, slot], packed[gate, 1, slot] = low[image], high[image]
     return packed
 
 
 @_kernel
 def apply_packed(digits: Array, pairs: Array, packed: Array) -> None:
-    """A shift by a varying amount vectorises, where a table look-up would not."""
+    count = digits.shape[1]
+    whole = count - count % LANES
     for gate in range(len(pairs)):
         first, second = digits[pairs[gate, 0]], digits[pairs[gate, 1]]
-        first_word, second_word = packed[gate, 0], packed[gate, 1]
-        for lane in range(len(first)):
-            shift = uint32(uint32(first[lane] * 2 + second[lane] * 8) & 31)
-            first[lane] = uint32(first_word >> shift) & 3
-            second[lane] = uint32(second_word >> shift) & 3
+        low, high = packed[gate, 0], packed[gate, 1]
+        for lane in range(0, whole, LANES):
+            shuffle_gate(first, second, low, high, lane)
+        for lane in range(whole, count):
+            slot = first[lane] + 4 * second[lane]
+            first[lane], second[lane] = low[slot], high[slot]
 
 
 @_kernel
