@@ -160,7 +160,7 @@ def purities() -> None:
 
 
 DECORRELATOR = """
-import resource, sys, time
+import sys, time
 import qiskit_rpc as rpc
 ensemble, probe = rpc.PermutationBrickwork(3, 1000, 500), rpc.Decorrelator(500)
 started = time.perf_counter()

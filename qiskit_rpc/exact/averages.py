@@ -53,7 +53,7 @@ def average(
         ensemble: A :class:`~qiskit_rpc.PermutationBrickwork` or
             :class:`~qiskit_rpc.HaarBrickwork`.
         probe: What to average.
-        rtol: The error allowed. It is relative to the value for a purity, to the largest value at
+        rtol: The error allowed. It is relative to the value for a purity, to the largest terms at
             the same depth for a squared correlation, and to the product of the operators'
             weights ``tr O O† / q`` for an OTOC. For a mutual information below 1 it is absolute.
         depths: The rows to return; all by default.

@@ -26,11 +26,11 @@ def crossed_trace(problem: Problem[OperatorProbe], rows: Rows) -> Array:
     a, b = traceless(problem.probe.a), traceless(problem.probe.b)
     top = pair_overlaps(a, (0, 3), a.conj(), (1, 2))
     bottom = pair_overlaps(b, (3, 2), b.conj(), (0, 1))
-    return _spread(problem, rows, top, bottom, _CROSSED, traces=1, conjugation=(1, 0, 3, 2))
+    return _spread(problem, rows, top, bottom, _CROSSED, traces=1, conjugation=(1, 0, 3, 2))[0]
 
 
 def squared_trace(problem: Problem[OperatorProbe], rows: Rows) -> Array:
-    """``|tr[A b] / q^n|²`` in the light cone, for the traceless parts."""
+    """``|tr[A b] / q^n|²`` for the traceless parts, stacked on the size of its terms."""
     a, b = traceless(problem.probe.a), traceless(problem.probe.b)
     top = pair_overlaps(a, (0, 1), a.conj(), (2, 3))
     bottom = pair_overlaps(b, (1, 0), b.conj(), (3, 2))
@@ -49,7 +49,7 @@ def _spread(
     """Evolve the defect ``bottom`` in a paired background, and read ``top`` off each site.
 
     All other sites end in the state ``closing``. Swapping replicas by ``conjugation`` turns
-    ``top`` into its complex conjugate.
+    ``top`` into its complex conjugate. The table is stacked on the same sums of moduli.
     """
     q, origin, depth = problem.q, problem.probe.origin, problem.depths[-1]
     gram = weingarten.gram_matrix(q, 4)
@@ -66,17 +66,18 @@ def _spread(
     waiting = first_layer_on(problem.geometry, origin)
     new_row = rows.factory(window, len(gram), depth)
     sweep = islice(network.sweep(new_row, waiting, start), max(depth - waiting, 0))
-    table = np.zeros(problem.shape)
+    table = np.zeros((*problem.shape, 2))
     for reached, (row, cells) in enumerate(sweep, waiting + 1):
         if closing == _PAIRED:
             # A traceless operator reads 0 off the background, which would swamp the signal.
             row.remove_uniform(_PAIRED)
         if reached in problem.depths:
             marginals = np.array(row.marginals([network.readout(cell) for cell in cells]))
-            by_cell = marginals @ (top / gram[closing]) * np.exp(row.log_scale)
-            by_site = {site: value for c, value in zip(cells, by_cell, strict=True) for site in c}
-            table[problem.depths.index(reached)] = [by_site.get(s, 0) for s in problem.sites]
-    return table
+            terms = marginals * (top / gram[closing]) * np.exp(row.log_scale)
+            sums = np.stack([terms.sum(axis=1), np.abs(terms).sum(axis=1)], axis=1)
+            by_site = {site: pair for cell, pair in zip(cells, sums, strict=True) for site in cell}
+            table[problem.depths.index(reached)] = [by_site.get(s, (0, 0)) for s in problem.sites]
+    return np.moveaxis(table, -1, 0)
 
 
 def _real_pair(top: Array, bottom: Array, conjugation: tuple[int, ...]) -> tuple[Array, Array]:

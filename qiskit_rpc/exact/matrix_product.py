@@ -26,6 +26,8 @@ class MatrixProductRow(SpinRow):
     def __init__(self, vectors: Sequence[Array], bond_dimension: int) -> None:
         self.bond_dimension = bond_dimension
         self.tensors = [self._normalised(vector).reshape(1, -1, 1) for vector in vectors]
+        # Coarser passes cut higher, so that comparing passes exposes a loss at the cut too.
+        self._cutoff = _NOISE * max(40 / bond_dimension, 1) ** 6
         # The sketches are random, but the same in every run.
         self._rng = np.random.default_rng(bond_dimension)
 
@@ -107,7 +109,7 @@ class MatrixProductRow(SpinRow):
         for spin in range(len(self.tensors) - 1, 0, -1):
             tensor = self.tensors[spin]
             right, values, left = _svd(tensor.reshape(len(tensor), -1).T)
-            kept = np.clip(np.count_nonzero(values > _NOISE * values[0]), 1, self.bond_dimension)
+            kept = np.clip(np.count_nonzero(values > self._cutoff * values[0]), 1, self.bond_dimension)
             self.tensors[spin] = right[:, :kept].T.reshape(-1, *tensor.shape[1:])
             absorbed = self.tensors[spin - 1] @ (left[:kept].T * values[:kept])
             self.tensors[spin - 1] = self._normalised(absorbed)

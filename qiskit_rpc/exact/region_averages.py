@@ -55,11 +55,11 @@ def mutual_information(problem: Problem[MutualInformation], rows: Rows) -> Avera
 
 
 def _rounding(problem: Problem[RegionProbe], logs: Array) -> Array:
-    """The rounding error of a logarithm: a little for each gate in the light cones."""
+    """The rounding error of a logarithm: a little for each site, and each gate in a cone."""
     depths = np.array(problem.depths)
     width = 2 * depths * len(cuts(problem.geometry, problem.probe.region))
     gates = depths * np.minimum(width, problem.geometry.num_sites) / 2
-    return np.asarray(np.finfo(float).eps * (4 * gates + 8 * (1 + np.abs(logs))))
+    return np.asarray(np.finfo(float).eps * (4 * (gates + len(problem.probe.region)) + 8 * (1 + np.abs(logs))))
 
 
 def _quantum_quench(problem: Problem[Purity]) -> _Quench:
@@ -67,6 +67,7 @@ def _quantum_quench(problem: Problem[Purity]) -> _Quench:
     paired, crossed = (patterns(4).index(pattern) for pattern in ((0, 0, 1, 1), (0, 1, 1, 0)))
     gram = weingarten.gram_matrix(q, 4)
     haar_state = (gram[paired] + gram[crossed]) / (q * (q + 1))
+    norms = np.sqrt(np.diagonal(gram)) / q
     ensemble = "permutation" if problem.source.is_permutation else "haar"
     kept = list(range(len(gram))) if ensemble == "permutation" else [paired, crossed]
 
@@ -77,8 +78,8 @@ def _quantum_quench(problem: Problem[Purity]) -> _Quench:
         if states is not None:
             density = as_density_matrix(states[index])
             overlaps = pair_overlaps(density, (0, 1), density, (2, 3))
-        # An overlap can vanish, yet a few gates later its state matters as for a typical site.
-        gauge = np.maximum(np.abs(overlaps), haar_state * overlaps[crossed].real)
+        # A domain that lasts down to the state counts by its overlap; one that closes, by its norm.
+        gauge = np.maximum(np.abs(overlaps), norms * overlaps[crossed].real)
         return overlaps[kept], gauge[kept]
 
     return _Quench(
@@ -99,12 +100,17 @@ def _log_purity_ratio(
     for top in tops:
         for window in windows_around(problem.geometry, bonds, top):
             inside = np.isin(window.sites, region)
-            if len(quench.gate.new) == 2 and np.count_nonzero(inside != np.roll(inside, 1)) == 2:
+            if len(quench.gate.new) == 2 and _is_interval(inside):
                 logs = _sweep_interval(quench, window, inside, top)
             else:
                 logs = _sweep_rows(quench, window, frozenset(region), top, rows)
             total[top:0:-2] += logs[::-2]
     return total[effective]
+
+
+def _is_interval(inside: Array) -> bool:
+    """Whether the marked sites, or the others, are consecutive."""
+    return bool(np.count_nonzero(inside != np.roll(inside, 1)) == 2)
 
 
 def _sweep_interval(quench: _Quench, window: Window, inside: Array, top: int) -> list[float]:

@@ -39,9 +39,9 @@ def correlation_squared(problem: Problem[CorrelationSquared], rows: Rows) -> Ave
         a, b = (traceless(diagonal_part(matrix)) for matrix in (probe.a, probe.b))
         return _average(problem, _spread(problem, amplitudes.decaying(q, weight(a) * weight(b))))
     mean = _spread(problem, amplitudes.correlation(probe.a, probe.b))
-    squared = four_replicas.squared_trace(problem, rows)
+    squared, terms = four_replicas.squared_trace(problem, rows)
     cross_term = 2 * (mean * probe._overlaps()[1].conjugate()).real
-    return _average(problem, squared + cross_term, np.abs(squared).max(axis=1, keepdims=True))
+    return _average(problem, np.maximum(squared, 0) + cross_term, terms.max(axis=1, keepdims=True))
 
 
 def otoc(problem: Problem[OTOC], rows: Rows) -> Average:
@@ -56,7 +56,7 @@ def otoc(problem: Problem[OTOC], rows: Rows) -> Average:
     first = amplitudes.correlation(a.conj().T @ a, b @ b.conj().T)
     second = amplitudes.correlation(a @ a.conj().T, b.conj().T @ b)
     both = first._replace(strength=(first.strength + second.strength).real / 2)
-    return _average(problem, size + _spread(problem, both) - crossed, size)
+    return _average(problem, np.maximum(size + _spread(problem, both) - crossed, 0), size)
 
 
 def _spread(problem: Problem[Any], spreading: Spreading) -> Array:

@@ -45,7 +45,10 @@ class TraceEngine(NativeEngine):
 
     def _choose_samples(self, population: int, default: int, always_affordable: int) -> None:
         """Sum over the whole population if that is little more work than sampling it."""
-        given, repeats = self.settings.samples, self.settings.repeats
-        affordable = repeats * (given or always_affordable)
-        self.is_exact = population <= affordable
+        given = self.settings.samples
+        self.is_exact = population <= _affordable(self.settings, always_affordable)
         self.samples = None if self.is_exact else given or default
+
+
+def _affordable(settings: Settings, by_default: int) -> int:
+    return settings.repeats * (settings.samples or by_default)

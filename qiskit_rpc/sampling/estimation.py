@@ -134,6 +134,7 @@ def _settings(
 ) -> Settings:
     checks.instance("aer_options", aer_options, Mapping | None, "a dictionary of Aer's options")
     options = dict(aer_options or {})
+    checks.choice("Aer's precision", options.get("precision", "double"), ("double", "single"))
     if noise_model is None:
         noise_model = options.pop("noise_model", None)
     checks.instance("noise_model", noise_model, NoiseModel | None, "an Aer NoiseModel")

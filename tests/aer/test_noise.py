@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
+
+import qiskit_rpc as rpc
+from tests import examples, twins
+
+
+def model(error, name, qubits=None):
+    built = NoiseModel()
+    if qubits is None:
+        built.add_all_qubit_quantum_error(error, name)
+    else:
+        built.add_quantum_error(error, name, qubits)
+    return built
+
+
+@pytest.mark.parametrize("name", ["unitary", "basis_permutation"])
+def test_depolarizing_noise_scales_each_probe_as_it_should(name):
+    circuit, kept = rpc.PermutationBrickwork(2, 2, 3, "periodic").sample(1), 0.8 ** np.arange(4)
+    noise = model(depolarizing_error(0.2, 2), name)
+
+    def both(probe):
+        return rpc.evaluate(circuit, probe, noise_model=noise).values, twins.value(circuit, probe)
+
+    a, b = (rpc.operators.random_hermitian(2, seed) for seed in (1, 2))
+    for kind, power in ((rpc.Correlation, 1), (rpc.CorrelationSquared, 2), (rpc.OTOC, 2)):
+        noisy, clean = both(kind(a, b, 0))
+        np.testing.assert_allclose(noisy, clean * kept[:, None] ** power, atol=1e-12)
+    noisy, clean = both(rpc.Decorrelator(0))
+    np.testing.assert_allclose(noisy - 0.5, (clean - 0.5) * kept[:, None] ** 2, atol=1e-12)
+    noisy, clean = both(examples.probe("Purity", 2, 2))
+    np.testing.assert_allclose(noisy - 0.5, (clean - 0.5) * kept**2, atol=1e-12)
+    probe = examples.probe("MutualInformation", 2, 2)
+    flat = np.array([0.5, 0.5, 0.25])
+    expected = flat + (twins.collisions(circuit, probe) - flat) * kept[:, None] ** 2
+    np.testing.assert_allclose(both(probe)[0], twins.annealed(expected), atol=1e-12)
+
+
+def test_dephasing_leaves_the_decorrelator_alone():
+    circuit = rpc.PermutationBrickwork(3, 2, 2).sample(1)
+    noise = model(pauli_error([("ZIIZ", 0.4), ("IIII", 0.6)]), "unitary")
+    noisy = rpc.evaluate(circuit, rpc.Decorrelator(0), noise_model=noise)
+    np.testing.assert_allclose(noisy.values, twins.value(circuit, rpc.Decorrelator(0)), atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", examples.ENSEMBLES)
+@pytest.mark.parametrize("name", ["OTOC", "Purity"])
+def test_noise_on_basis_gates_acts_on_the_compiled_circuit(kind, name):
+    circuit, probe = kind(3, 2, 1).sample(1), examples.probe(name, 3, 2)
+    faint, strong = (
+        rpc.evaluate(circuit, probe, noise_model=model(depolarizing_error(p, 2), "cx")).values
+        for p in (1e-9, 0.05)
+    )
+    np.testing.assert_allclose(faint, twins.value(circuit, probe), atol=1e-6)
+    assert (strong[1] < 0.9 * faint[1]).all()
+
+
+def readout_only():
+    built = NoiseModel()
+    built.add_all_qubit_readout_error(ReadoutError([[0.9, 0.1], [0.1, 0.9]]))
+    return built
+
+
+@pytest.mark.parametrize(
+    ("noise", "message"),
+    [
+        (model(depolarizing_error(0.1, 2), "unitary"), "2-qubit error on 'unitary'.*4 qubits"),
+        (model(depolarizing_error(0.1, 1), "another_label"), "no gate would be noisy"),
+        (readout_only(), "no gate would be noisy"),
+        (model(depolarizing_error(0.1, 2), "cx", [0, 1]), "no error for 'cx' on qubits"),
+        (model(pauli_error([("XXXX", 1)]), "unitary", [1, 2, 3, 4]), "where no gate acts"),
+    ],
+)
+def test_noise_that_would_miss_the_gates_is_refused(noise, message):
+    with pytest.raises(ValueError, match=message):
+        rpc.evaluate(rpc.PermutationBrickwork(3, 3, 2).sample(1), rpc.Purity([0]), noise_model=noise)
+
+
+@pytest.mark.parametrize("method", ["native", "aer_statevector", "aer_stabilizer"])
+def test_other_methods_refuse_noise(method):
+    noise, circuit = model(depolarizing_error(0.1, 2), "cx"), rpc.PermutationBrickwork(2, 2, 1).sample(1)
+    with pytest.raises(ValueError, match="use method='aer_density_matrix'"):
+        rpc.evaluate(circuit, rpc.Decorrelator(0), method=method, aer_options={"noise_model": noise})

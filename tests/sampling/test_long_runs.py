@@ -1,0 +1,129 @@
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
+
+import qiskit_rpc as rpc
+from qiskit_rpc.sampling import workers
+from qiskit_rpc.sampling.task import Task
+from tests import examples
+
+CASE = rpc.PermutationBrickwork(3, 40, 16), rpc.Decorrelator(20)
+
+
+def assert_identical(first, second):
+    np.testing.assert_array_equal([first.values, first.error], [second.values, second.error])
+
+
+def test_threads_change_nothing_and_restore_their_limits():
+    before = [pool["num_threads"] for pool in threadpool_info()]
+    with ThreadPoolExecutor(3) as pool:
+        threaded = rpc.estimate(*CASE, realizations=70, seed=1, executor=pool)
+    assert_identical(threaded, rpc.estimate(*CASE, realizations=70, seed=1))
+    assert [pool["num_threads"] for pool in threadpool_info()][: len(before)] == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize("method", ["native", "aer_statevector"])
+def test_forked_workers_after_threads_have_started(method):
+    # Sixteen qubits are enough for Aer to start OpenMP.
+    case = rpc.PermutationBrickwork(3, 8, 6), rpc.Purity(range(4))
+    rpc.evolve_state(rpc.PermutationBrickwork(2, 20, 2).sample(1), np.ones(2**20))
+    here = rpc.estimate(*case, realizations=4, seed=1, method=method)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        forked = rpc.estimate(*case, realizations=4, seed=1, method=method, executor=pool)
+    np.testing.assert_allclose(forked.values, here.values, rtol=1e-13)
+
+
+def test_a_dask_cluster_that_loses_a_worker(monkeypatch):
+    expected, received, lost = rpc.estimate(*CASE, realizations=600, seed=1), workers._Batches.received, []
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        processes = list(client.run(os.getpid).values())
+
+        def kill_a_worker_midway(self, batch):
+            if not lost and 0 < len(self.remaining) < 500:
+                lost.append(os.kill(processes[0], signal.SIGKILL))
+            return received(self, batch)
+
+        monkeypatch.setattr(workers._Batches, "received", kill_a_worker_midway)
+        result = rpc.estimate(*CASE, realizations=600, seed=1, executor=client)
+    assert lost
+    assert_identical(result, expected)
+
+
+@pytest.mark.parametrize("name", ["Correlation", "MutualInformation"])
+def test_more_realizations_extend_a_run_without_repeating_it(name, tmp_path, monkeypatch):
+    case, path = (rpc.PermutationBrickwork(3, 12, 4), examples.probe(name, 3, 12)), tmp_path / "run"
+    first = rpc.estimate(*case, realizations=5, checkpoint=path)
+    expected, done, run = rpc.estimate(*case, realizations=9, seed=first.seed), [], Task.run
+    monkeypatch.setattr(Task, "run", lambda self, span, threads: done.extend(span) or run(self, span, threads))
+    for _ in range(2):
+        assert_identical(rpc.estimate(*case, realizations=9, checkpoint=path), expected)
+    assert done == [5, 6, 7, 8]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_command_resumes(stop, tmp_path):
+    path = tmp_path / "run"
+    flags = "run decorrelator -q 3 -n 40 -d 16 -r 1000000 --seed 1 --checkpoint".split()
+    with subprocess.Popen([sys.executable, "-m", "qiskit_rpc", *flags, path], stderr=subprocess.PIPE, text=True) as process:
+        while not path.exists() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(stop)
+        message = process.communicate()[1]
+    assert stop == signal.SIGKILL or message == "qiskit-rpc: interrupted; the same command resumes\n"
+    with np.load(path) as stored:
+        count = json.loads(stored["header"].tobytes())["sums"]["count"] + 50
+    resumed = rpc.estimate(*CASE, realizations=count, seed=1, checkpoint=path)
+    assert_identical(resumed, rpc.estimate(*CASE, realizations=count, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 2}, "differs in seed"),
+        ({"probe": rpc.Decorrelator(21)}, "differs in probe"),
+        ({"ensemble": rpc.PermutationBrickwork(3, 40, 16, "periodic")}, "differs in ensemble"),
+        ({"samples": 7, "depths": [1]}, "differs in depths, samples"),
+        ({"realizations": 2}, "already sums 3 circuits"),
+    ],
+)
+def test_a_checkpoint_of_another_task_is_left_untouched(change, message, tmp_path):
+    path = tmp_path / "run"
+    task = {"ensemble": CASE[0], "probe": CASE[1], "realizations": 3, "seed": 1, "checkpoint": path}
+    rpc.estimate(**task)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=message):
+        rpc.estimate(**(task | change))
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("keep", [0, 100, -30])
+def test_a_damaged_checkpoint_is_left_untouched(keep, tmp_path):
+    path = tmp_path / "run"
+    rpc.estimate(*CASE, realizations=2, checkpoint=path)
+    path.write_bytes(damaged := path.read_bytes()[:keep])
+    with pytest.raises(ValueError, match="is damaged"):
+        rpc.estimate(*CASE, realizations=4, checkpoint=path)
+    assert path.read_bytes() == damaged
+
+
+def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
+    path = shutil.copy(Path(__file__).parents[1] / "samples" / "checkpoint-v1.npz", tmp_path)
+    probe = rpc.Correlation(rpc.operators.shift(3), rpc.operators.gell_mann(3, 1), 2)
+    case = rpc.PermutationBrickwork(3, 4, 3, "periodic"), probe
+    resumed = rpc.estimate(*case, realizations=15, checkpoint=path)
+    fresh = rpc.estimate(*case, realizations=15, seed=5)
+    np.testing.assert_allclose([resumed.values, resumed.error], [fresh.values, fresh.error], atol=1e-14)

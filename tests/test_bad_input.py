@@ -1,0 +1,117 @@
+"""Each error names the argument, the value and the remedy, and comes before any work."""
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
+
+import qiskit_rpc as rpc
+from qiskit_rpc.exact import asymptotic, average, closed_form, weingarten
+
+Z, X = rpc.operators.clock(2), rpc.operators.shift(2)
+CHAIN, HAAR = rpc.PermutationBrickwork(2, 4, 2), rpc.HaarBrickwork(2, 4, 2)
+CIRCUIT, OTOC = CHAIN.sample(1), rpc.OTOC(Z, X, 0)
+WIDE = rpc.PermutationBrickwork(3, 60, 4)
+
+
+def estimate(ensemble=CHAIN, probe=OTOC, **arguments):
+    return rpc.estimate(ensemble, probe, **({"realizations": 2} | arguments))
+
+
+VALUES = {
+    "q must be at least 2, got 1": lambda: rpc.PermutationBrickwork(1, 4, 2),
+    "depth must be at least 0, got -1": lambda: rpc.HaarBrickwork(2, 4, -1),
+    "even num_sites, got 5; add a site": lambda: rpc.HaarBrickwork(2, 5, 2, "periodic"),
+    "boundary must be one of 'open', 'periodic', got 'ring'": lambda: rpc.HaarBrickwork(2, 4, 2, "ring"),
+    "seed must be at least 0": lambda: CHAIN.sample(-1),
+    r"table=\[0, 1, 1, 2\] is not a permutation.*once": lambda: rpc.BasisPermutationGate([0, 1, 1, 2], 2),
+    r"layers\[0\]\[0\]=\[0, 1, 2, 3.5\] is not a perm": lambda: rpc.Brickwork(2, 2, [[[0, 1, 2, 3.5]]]),
+    r"layers\[0\]\[0\] is not unitary": lambda: rpc.Brickwork(2, 2, [[np.ones((4, 4))]]),
+    r"layers\[0\]\[0\] has shape \(2, 2\)": lambda: rpc.Brickwork(2, 2, [[X]]),
+    r"layers\[0\] has 1 gates; give 2": lambda: rpc.Brickwork(2, 4, [[range(4)]]),
+    "gates='classical' needs.*use gates='unitary'": lambda: HAAR.sample(1).to_qiskit("classical"),
+    r"a has shape \(2, 3\)": lambda: rpc.OTOC(np.ones((2, 3)), X, 0),
+    r"shape \(3, 3\); pass a 2 × 2": lambda: estimate(probe=rpc.OTOC(np.eye(3), np.eye(3), 0)),
+    "b holds NaN": lambda: rpc.Correlation(X, X * np.nan, 0),
+    "origin: site 4 is out of range; use 0 to 3": lambda: average(CHAIN, rpc.Decorrelator(4)),
+    "origin must be at least 0, got -1": lambda: rpc.Decorrelator(-1),
+    "region: site 9 is out of range": lambda: estimate(probe=rpc.Purity([0, 9])),
+    r"region=\[1, 1\] repeats": lambda: rpc.Purity([1, 1]),
+    "state is not normalised: its norm is 1.414": lambda: rpc.Purity([0], [1, 1]),
+    "state is not normalised: its trace is 2": lambda: rpc.Purity([0], np.eye(2)),
+    "is not a density matrix": lambda: rpc.Purity([0], np.diag([2, -1])),
+    r"state has shape \(3,\).*q=2": lambda: estimate(probe=rpc.Purity([0], [1, 0, 0])),
+    "site_states has 1 states": lambda: estimate(probe=rpc.Purity([0], site_states=[[1, 0]])),
+    "both given": lambda: rpc.Purity([0], [1, 0], site_states=[[1, 0]]),
+    "distribution is not normalised: it sums to 2": lambda: rpc.MutualInformation([0], [1, 1]),
+    "non-negative": lambda: rpc.MutualInformation([0], [2, -1]),
+    "Decorrelator is classical.*use permutation gates": lambda: estimate(HAAR, rpc.Decorrelator(0)),
+    "MutualInformation is classical": lambda: average(HAAR, rpc.MutualInformation([0], [1, 0])),
+    "realizations must be at least 1, got 0": lambda: estimate(realizations=0),
+    "method must be one of.*got 'aer'": lambda: estimate(method="aer"),
+    "depths: depth 3 is out of range": lambda: estimate(depths=[3]),
+    "sites is empty": lambda: estimate(sites=[]),
+    "choose its region instead": lambda: estimate(probe=rpc.Purity([0]), sites=[0]),
+    "mixed.*use method='aer_density_matrix'": lambda: estimate(probe=rpc.Purity([0], np.eye(2) / 2), method="native"),
+    "Aer refuses aer_options={'thread': 1}": lambda: estimate(aer_options={"thread": 1}),
+    "precision.*got 'half'": lambda: estimate(aer_options={"precision": "half"}),
+    "takes no aer_options": lambda: estimate(method="native", aer_options={"precision": "single"}),
+    "rtol must lie between 0 and 1": lambda: average(CHAIN, OTOC, rtol=float("nan")),
+    r"vector has shape \(4,\)": lambda: rpc.evolve_state(CIRCUIT, np.ones(4)),
+    "vector holds NaN": lambda: rpc.evolve_state(CIRCUIT, np.full(16, np.nan)),
+    "digits from 0 to 2; use 0 to 1": lambda: rpc.evolve_configurations(CIRCUIT, [[0, 1, 2, 0]]),
+    "use evolve_state": lambda: rpc.evolve_configurations(HAAR.sample(1), [[0] * 4]),
+    "index=4 is out of range": lambda: rpc.operators.gell_mann(2, 4),
+    "neither a nor b is diagonal.*exact.average": lambda: closed_form.otoc(2, 0, 1, X, X),
+    "x=0.3 must be a multiple of 1/2": lambda: closed_form.decorrelator(2, 0.3, 1),
+    "t=-1 must not be negative": lambda: closed_form.haar_purity(2, -1),
+    "do not broadcast": lambda: closed_form.decorrelator(2, [0, 1], [1, 2, 3]),
+    "needs a real, rational value": lambda: closed_form.correlation(2, 0, 1, X * 2**0.5, X, exact=True),
+    "t=0 has no large-time form": lambda: asymptotic.front_shape(2, 0, 0),
+    "replicas=3 is odd": lambda: weingarten.gram_matrix(4, 3, "haar"),
+    "lacks the depths": lambda: rpc.compare(estimate(), average(CHAIN, OTOC, depths=[1])),
+    "use realizations >= 2": lambda: rpc.compare(estimate(realizations=1), average(CHAIN, OTOC)),
+    "digit 3 is out of range": lambda: rpc.QuditEncoding(3).prepare([3]),
+    "measure whole sites": lambda: rpc.QuditEncoding(3).decode(["010"]),
+}
+TYPES = {
+    "q must be an integer.*got 2.5": lambda: rpc.PermutationBrickwork(2.5, 4, 2),
+    "num_sites must be an integer.*got True": lambda: rpc.PermutationBrickwork(2, True, 2),
+    "seed must be an int": lambda: CHAIN.sample("one"),
+    r"region must be an iterable.*\[2\]": lambda: rpc.Purity(2),
+    "a must be an array of numbers.*got 'Z'": lambda: rpc.OTOC("Z", X, 0),
+    "for one circuit, use evaluate": lambda: estimate(CIRCUIT),
+    "for an ensemble, use estimate": lambda: rpc.evaluate(CHAIN, OTOC),
+    "probe must be an instance": lambda: estimate(probe=rpc.OTOC),
+    r"executor must be.*qiskit-rpc\[dask\].*got 4": lambda: estimate(executor=4),
+    "array must hold integers": lambda: rpc.evolve_configurations(CIRCUIT, np.zeros((1, 4))),
+}
+SIZES = {
+    "aer_statevector.*needs about 1e.* GB.*method='native' would fit": lambda: estimate(WIDE, rpc.Purity(range(30)), method="aer_statevector"),
+    "needs .* TiB.*method='native' would fit": lambda: estimate(rpc.HaarBrickwork(2, 20, 2), method="aer_density_matrix"),
+    "no method would fit.*exact.average": lambda: estimate(rpc.PermutationBrickwork(3, 60, 40), rpc.Purity(range(30))),
+    "drawing a circuit": lambda: rpc.HaarBrickwork(1000, 4, 4).sample(1),
+    "depths= and sites=": lambda: average(rpc.PermutationBrickwork(2, 10**6, 10**6), OTOC),
+    "use gate_weights": lambda: weingarten.averaged_gate(5, 6),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("kind", "message", "call"),
+    [
+        pytest.param(kind, message, call, id=message)
+        for kind, calls in ((ValueError, VALUES), (TypeError, TYPES), (MemoryError, SIZES))
+        for message, call in calls.items()
+    ],
+)
+def test_bad_input_is_refused(kind, message, call):
+    with pytest.raises(kind, match=message):
+        call()
+
+
+def test_numpy_and_qiskit_objects_are_ordinary_input():
+    assert rpc.PermutationBrickwork(*np.array([2, 4, 2])) == CHAIN
+    for a, b in ((Pauli("Z"), Operator(X)), (SparsePauliOp("Z"), X.real.astype(int).tolist())):
+        assert rpc.OTOC(a, b, np.int8(0)) == OTOC
+    for region in (range(2), {1, 0}, np.arange(2), iter([1, 0])):
+        assert rpc.Purity(region, Statevector([0, 1])) == rpc.Purity([0, 1], [0, 1])
+    assert rpc.Purity([0], DensityMatrix([0, 1])) == rpc.Purity([0], [0, 1])
