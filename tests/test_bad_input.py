@@ -68,6 +68,7 @@ VALUES = {
     "needs a real, rational value": lambda: closed_form.correlation(2, 0, 1, X * 2**0.5, X, exact=True),
     "t=0 has no large-time form": lambda: asymptotic.front_shape(2, 0, 0),
     "replicas=3 is odd": lambda: weingarten.gram_matrix(4, 3, "haar"),
+    "same num_sites and depth": lambda: rpc.compare(estimate(), average(rpc.HaarBrickwork(2, 6, 2), OTOC)),
     "lacks the depths": lambda: rpc.compare(estimate(), average(CHAIN, OTOC, depths=[1])),
     "use realizations >= 2": lambda: rpc.compare(estimate(realizations=1), average(CHAIN, OTOC)),
     "digit 3 is out of range": lambda: rpc.QuditEncoding(3).prepare([3]),
@@ -92,7 +93,7 @@ SIZES = {
     "drawing a circuit": lambda: rpc.HaarBrickwork(1000, 4, 4).sample(1),
     "depths= and sites=": lambda: average(rpc.PermutationBrickwork(2, 10**6, 10**6), OTOC),
     "use gate_weights": lambda: weingarten.averaged_gate(5, 6),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,10 @@ class DensityMatrixEngine(AerEngine):
         yield self._forward(density, realization, save)
 
     def _purity(self, saved: Iterator[Saved]) -> Array:
-        matrices = (np.asarray(matrix, complex) for matrix in self._by_depth(next(saved)))
+        data = next(saved)
+        if not self.problem.probe.region:
+            return np.ones(self.problem.shape)
+        matrices = (np.asarray(matrix, complex) for matrix in self._by_depth(data))
         return np.array([np.vdot(matrix, matrix).real for matrix in matrices])
 
     def _mixture_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:

@@ -84,7 +84,7 @@ class _Register:
 
     def prepare(self, operation: Any, qubits: list[int]) -> bool:
         """Apply a gate within one block, or across whole blocks."""
-        if not isinstance(operation, Gate) or self.sampled.intersection(qubits):
+        if not _has_matrix(operation) or self.sampled.intersection(qubits):
             return False
         members: list[int] = []
         state = Statevector([1])
@@ -108,7 +108,7 @@ class _Register:
             # What the gate does to unused states takes a search, so it is looked up only if met.
             if not self.permute(qubits, _on_code_states(operation)):
                 self.permute(qubits, operation._qubit_table())
-        elif not isinstance(operation, Gate):
+        elif not _has_matrix(operation):
             return False
         elif (
             len(qubits) == 1
@@ -191,6 +191,11 @@ def _fuse(steps: list[_Step], start: int) -> tuple[int, list[int], Array] | None
         if len(qubits) > 1 and (table := _as_table(product.data)) is not None:
             return position + 1 - start, qubits, table
     return None
+
+
+def _has_matrix(operation: Any) -> bool:
+    """A plain ``Gate`` that was not opened has no definition, and so no known action."""
+    return isinstance(operation, Gate) and type(operation) is not Gate
 
 
 def _as_table(matrix: Array) -> Array | None:

@@ -116,13 +116,18 @@ def values_on(result: Result, reference: Result | ArrayLike) -> tuple[Array, Arr
         return np.broadcast_to(values if values.imag.any() else values.real, shape), np.zeros(shape)
     if (reference.sites is None) != (result.sites is None):
         raise ValueError(f"{result.probe} and {reference.probe} have unlike shapes; use one probe")
+    if len({(each.ensemble.num_sites, each.ensemble.depth) for each in (result, reference)}) > 1:
+        raise ValueError(
+            f"{result.ensemble} and {reference.ensemble} have unlike shapes; use the same "
+            "num_sites and depth, or pass the reference's values as an array"
+        )
     axes = []
     for name in ("depths", "sites")[: len(shape)]:
         wanted, present = getattr(result, name), getattr(reference, name)
         if len(missing := np.setdiff1d(wanted, present)):
             raise ValueError(
                 f"the reference lacks the {name} {checks.brief(missing)}, as its shape is "
-                f"{reference.values.shape}; compute it on the same chain and points"
+                f"{reference.values.shape}; compute it on the same points"
             )
         axes.append(np.searchsorted(present, wanted))
     return reference.values[np.ix_(*axes)], reference.error[np.ix_(*axes)]

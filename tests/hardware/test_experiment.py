@@ -10,7 +10,7 @@ import qiskit_rpc as rpc
 from qiskit_rpc.exact import average
 from qiskit_rpc.hardware.layout import best_chain
 from qiskit_rpc.operators import clock, random_hermitian, shift
-from tests import examples
+from tests import examples, twins
 
 PERMUTATION, HAAR = examples.ENSEMBLES
 OTOC = rpc.OTOC(clock(2), shift(2), 2)
@@ -29,7 +29,7 @@ def protocols(q):
         "echo, scaled kick": ("echo", rpc.OTOC(2 * shift(q) + np.eye(q), random_hermitian(q, 1), 1)),
         "echo, backwards": ("echo", rpc.OTOC(np.diag(np.arange(q) ** 2) + general + general.conj().T, shift(q), 0)),
         "bell": ("bell", rpc.Purity([0])),
-        "randomized": ("randomized", rpc.Purity([1, 2], examples.tilted(q))),
+        "randomized": ("randomized", rpc.Purity([1], examples.tilted(q))),
         "decorrelator": ("forward", rpc.Decorrelator(1)),
         "forward": ("forward", rpc.OTOC(np.diag(np.diag(general)), general, 1)),
         "forward, backwards": ("forward", rpc.OTOC(general, clock(q), 0)),
@@ -41,20 +41,20 @@ def protocols(q):
     ("kind", "case"),
     [(PERMUTATION, case) for case in protocols(2)] + [(HAAR, c) for c in ("echo", "bell", "randomized")],
 )
-def test_every_protocol_measures_the_same_circuits_as_estimate(q, kind, case):
-    # With the circuits fixed, only the protocol's own noise is left, so the test is sharp.
+def test_every_protocol_is_unbiased_on_one_circuit(q, kind, case, monkeypatch):
+    # With the circuit fixed, only the protocol's own noise is left, so the test is sharper.
     (protocol, probe), ensemble = protocols(q)[case], kind(q, 3, 2)
-    points = {"realizations": 2, "seed": 3, "depths": [2]}
-    if protocol in ("echo", "forward"):
-        points["sites"] = [2]
-    settings = 1 if protocol == "bell" else 60
-    experiment = rpc.Experiment(ensemble, probe, protocol=protocol, settings=settings, **points)
-    measured = experiment.run(SamplerV2(seed=1), shots=6000 // settings, mitigate=False)
-    expected = rpc.estimate(ensemble, probe, **points).values
-    # A score lies within the probe's range, and so has a deviation of at most half of that.
-    spread = 1 if protocol == "bell" else 0.5 if protocol == "randomized" else probe._bound() / 2
-    error = spread / np.sqrt(12000 if protocol == "bell" else 120)
-    assert abs(measured.values - expected).max() < 3.5 * error
+    sites = [2] if protocol in ("echo", "forward") else None
+    probe = probe if sites else examples.probe("Purity", q, 3, region=probe.region)
+    circuits = (ensemble.sample(seed) for seed in range(20))
+    circuit = max(circuits, key=lambda c: twins.value(c, probe)[2].flat[-1] * (1 if sites else -1))
+    expected = twins.value(circuit, probe)[2].flat[-1]
+    monkeypatch.setattr(kind, "sample", lambda *_, **__: circuit)
+    experiment = rpc.Experiment(
+        ensemble, probe, protocol=protocol, realizations=120, settings=1, seed=1, depths=[2], sites=sites
+    )
+    measured = experiment.run(SamplerV2(seed=1), shots=100, mitigate=False)
+    assert abs(measured.values - expected) <= 3.5 * measured.error + 1e-12 < 0.3 * expected
     assert not measured.leakage.any()
 
 
@@ -71,8 +71,9 @@ def test_every_protocol_agrees_with_the_exact_average(q, kind, case):
         ensemble, probe, protocol=protocol, realizations=60, settings=1, seed=1, depths=[0, 2], sites=sites
     )
     result = experiment.run(SamplerV2(seed=1), shots=200)
-    assert rpc.compare(result, average(ensemble, probe)).agrees
-    assert (abs(result.values - rpc.compare(result, average(ensemble, probe)).expected) <= 3.5 * result.error + 1e-12).all()
+    comparison = rpc.compare(result, average(ensemble, probe))
+    assert comparison.agrees
+    assert (abs(result.values - comparison.expected) <= 3.5 * result.error + 1e-12).all()
     np.testing.assert_allclose([result.values, result.error], [result.raw.values, result.raw.error], atol=1e-12)
 
 
@@ -140,7 +141,7 @@ def test_mitigation_halves_the_error_on_a_fake_backend():
 
 
 def test_a_decayed_reference_is_flagged(tmp_path):
-    case = HAAR(2, 8, 2), OTOC
+    case = HAAR(2, 8, 2), rpc.OTOC(clock(2), clock(2), 2)
     experiment = rpc.Experiment(*case, realizations=6, seed=1, depths=[2], sites=[2, 7])
     result = experiment.run(noisy_sampler(depolarizing_error(0.9, 2), "unitary"), shots=200)
     assert result.flagged.tolist() == [[True, False]]

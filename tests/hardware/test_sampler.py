@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import DiagonalGate, MCXGate
 from qiskit.primitives import BaseSamplerV2
 from qiskit.quantum_info import Statevector
@@ -87,7 +87,8 @@ def test_two_thousand_qubits():
 
 
 def test_what_it_cannot_run_is_named():
-    interfering, entangling, branching = (QuantumCircuit(3, 1) for _ in range(3))
+    interfering, entangling, branching, opaque = (QuantumCircuit(3, 1) for _ in range(4))
+    opaque.append(Gate("mystery", 1, []), [0])
     interfering.h(0)
     interfering.cx(0, 1)
     interfering.h(0)
@@ -95,6 +96,6 @@ def test_what_it_cannot_run_is_named():
     entangling.ryy(1, 1, 2)
     with branching.if_test((0, 1)):
         branching.x(0)
-    for name, circuit in (("h", interfering), ("ryy", entangling), ("if_else", branching)):
+    for name, circuit in {"h": interfering, "ryy": entangling, "if_else": branching, "mystery": opaque}.items():
         with pytest.raises(ValueError, match=f"cannot run '{name}' on qubits"):
             rpc.PermutationSampler().run([circuit])
