@@ -42,4 +42,6 @@ def verdict(target: str, met: bool) -> str:
 
 def describe_machine() -> None:
     versions = ", ".join(f"{name} {version}" for name, version in installed_versions().items())
-    print(f"{platform.machine()}, {THREADS} threads, Python {platform.python_version()}, {versions}")
+    print(
+        f"{platform.machine()}, {THREADS} threads, Python {platform.python_version()}, {versions}"
+    )

@@ -33,6 +33,8 @@ if __name__ == "__main__":
             average(kind(q, num_sites, depth, "periodic"), probe(q)),
         ]
         for count in (20, 200):
-            runs = [rpc.estimate(ensemble, probe(q), realizations=count, seed=s) for s in range(SEEDS)]
+            runs = [
+                rpc.estimate(ensemble, probe(q), realizations=count, seed=s) for s in range(SEEDS)
+            ]
             rejected = [sum(not rpc.compare(run, exact) for run in runs) for exact in references]
             row(f"{kind.__name__}, q = {q}, {type(probe(q)).__name__}", count, *rejected)

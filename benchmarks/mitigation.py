@@ -19,6 +19,11 @@ if __name__ == "__main__":
         sampler = SamplerV2.from_backend(backend, seed=1)
         result = rpc.Experiment(ensemble, probe, **run).run(sampler, backend=backend, shots=500)
         ideal = rpc.estimate(ensemble, probe, **run)
-        for name, truth in (("the same circuits without noise", ideal), ("the exact average", exact)):
-            raw, better = (np.sqrt(np.mean((r.values - truth.values) ** 2)) for r in (result.raw, result))
+        for name, truth in (
+            ("the same circuits without noise", ideal),
+            ("the exact average", exact),
+        ):
+            raw, better = (
+                np.sqrt(np.mean((r.values - truth.values) ** 2)) for r in (result.raw, result)
+            )
             row(f"{count:,}", name, f"{raw:.4f}", f"{better:.4f}", f"{raw / better:.1f}×")

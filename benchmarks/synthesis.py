@@ -1,5 +1,7 @@
 """Two-qubit gate counts of random permutation gates, against Qiskit and pytket."""
 
+from itertools import permutations
+
 import numpy as np
 from common import describe_machine, duration, row, table, timed, verdict
 from pytket.circuit import Circuit, ToffoliBox, ToffoliBoxSynthStrat
@@ -34,12 +36,14 @@ def with_pytket(gate: rpc.Brickwork) -> QuantumCircuit:
 
 def mean_counts(circuits: list[QuantumCircuit], gates: list[rpc.Brickwork]) -> tuple[float, float]:
     """CX gates with all-to-all coupling, and CZ gates after routing on a heavy-hex device."""
-    free = transpile(circuits, basis_gates=["cx", "rz", "sx", "x"], seed_transpiler=0)
+    # With routing off, a SWAP cannot be had for free by relabelling the wires.
+    basis = ["cx", "rz", "sx", "x"]
+    free = transpile(circuits, basis_gates=basis, routing_method="none", seed_transpiler=0)
     for compiled, gate in zip(free[:PEER_GATES], gates, strict=False):
         on_code_states = rpc.QuditEncoding(gate.q).extract_state(Operator.from_circuit(compiled))
         assert Operator(on_code_states).equiv(np.eye(gate.q**2)[:, gate.gates[0]], atol=1e-6)
     # Measuring lets routing leave the qubits where they end up, as it does in an experiment.
-    measured = [circuit.measure_all(inplace=False) for circuit in circuits[:20]]
+    measured = [circuit.measure_all(inplace=False) for circuit in circuits[:24]]
     routed = transpile(measured, FakeTorino(), seed_transpiler=0, num_processes=1)
     return (
         np.mean([circuit.count_ops().get("cx", 0) for circuit in free]),
@@ -59,6 +63,8 @@ if __name__ == "__main__":
     )
     for q, (count, target) in CASES.items():
         gates = [rpc.PermutationBrickwork(q, 2, 1).sample(100 + seed) for seed in range(count)]
+        if q == 2:
+            gates = [rpc.Brickwork(2, 2, [[entries]]) for entries in permutations(range(4))]
         ours = [gate.to_qiskit() for gate in gates]
         seconds, _ = timed(lambda ours=ours: [c.data[0].operation.definition for c in ours])
         few = gates if q == 2 else gates[:PEER_GATES]

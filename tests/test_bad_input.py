@@ -21,10 +21,16 @@ VALUES = {
     "q must be at least 2, got 1": lambda: rpc.PermutationBrickwork(1, 4, 2),
     "depth must be at least 0, got -1": lambda: rpc.HaarBrickwork(2, 4, -1),
     "even num_sites, got 5; add a site": lambda: rpc.HaarBrickwork(2, 5, 2, "periodic"),
-    "boundary must be one of 'open', 'periodic', got 'ring'": lambda: rpc.HaarBrickwork(2, 4, 2, "ring"),
+    "boundary must be one of 'open', 'periodic', got 'ring'": lambda: rpc.HaarBrickwork(
+        2, 4, 2, "ring"
+    ),
     "seed must be at least 0": lambda: CHAIN.sample(-1),
-    r"table=\[0, 1, 1, 2\] is not a permutation.*once": lambda: rpc.BasisPermutationGate([0, 1, 1, 2], 2),
-    r"layers\[0\]\[0\]=\[0, 1, 2, 3.5\] is not a perm": lambda: rpc.Brickwork(2, 2, [[[0, 1, 2, 3.5]]]),
+    r"table=\[0, 1, 1, 2\] is not a permutation.*once": lambda: rpc.BasisPermutationGate(
+        [0, 1, 1, 2], 2
+    ),
+    r"layers\[0\]\[0\]=\[0, 1, 2, 3.5\] is not a perm": lambda: rpc.Brickwork(
+        2, 2, [[[0, 1, 2, 3.5]]]
+    ),
     r"layers\[0\]\[0\] is not unitary": lambda: rpc.Brickwork(2, 2, [[np.ones((4, 4))]]),
     r"layers\[0\]\[0\] has shape \(2, 2\)": lambda: rpc.Brickwork(2, 2, [[X]]),
     r"layers\[0\] has 1 gates; give 2": lambda: rpc.Brickwork(2, 4, [[range(4)]]),
@@ -51,7 +57,9 @@ VALUES = {
     "depths: depth 3 is out of range": lambda: estimate(depths=[3]),
     "sites is empty": lambda: estimate(sites=[]),
     "choose its region instead": lambda: estimate(probe=rpc.Purity([0]), sites=[0]),
-    "mixed.*use method='aer_density_matrix'": lambda: estimate(probe=rpc.Purity([0], np.eye(2) / 2), method="native"),
+    "mixed.*use method='aer_density_matrix'": lambda: estimate(
+        probe=rpc.Purity([0], np.eye(2) / 2), method="native"
+    ),
     "Aer refuses aer_options={'thread': 1}": lambda: estimate(aer_options={"thread": 1}),
     "precision.*got 'half'": lambda: estimate(aer_options={"precision": "half"}),
     "takes no aer_options": lambda: estimate(method="native", aer_options={"precision": "single"}),
@@ -65,10 +73,14 @@ VALUES = {
     "x=0.3 must be a multiple of 1/2": lambda: closed_form.decorrelator(2, 0.3, 1),
     "t=-1 must not be negative": lambda: closed_form.haar_purity(2, -1),
     "do not broadcast": lambda: closed_form.decorrelator(2, [0, 1], [1, 2, 3]),
-    "needs a real, rational value": lambda: closed_form.correlation(2, 0, 1, X * 2**0.5, X, exact=True),
+    "needs a real, rational value": lambda: closed_form.correlation(
+        2, 0, 1, X * 2**0.5, X, exact=True
+    ),
     "t=0 has no large-time form": lambda: asymptotic.front_shape(2, 0, 0),
     "replicas=3 is odd": lambda: weingarten.gram_matrix(4, 3, "haar"),
-    "same num_sites and depth": lambda: rpc.compare(estimate(), average(rpc.HaarBrickwork(2, 6, 2), OTOC)),
+    "same num_sites and depth": lambda: rpc.compare(
+        estimate(), average(rpc.HaarBrickwork(2, 6, 2), OTOC)
+    ),
     "lacks the depths": lambda: rpc.compare(estimate(), average(CHAIN, OTOC, depths=[1])),
     "use realizations >= 2": lambda: rpc.compare(estimate(realizations=1), average(CHAIN, OTOC)),
     "digit 3 is out of range": lambda: rpc.QuditEncoding(3).prepare([3]),
@@ -87,9 +99,15 @@ TYPES = {
     "array must hold integers": lambda: rpc.evolve_configurations(CIRCUIT, np.zeros((1, 4))),
 }
 SIZES = {
-    "aer_statevector.*needs about 1e.* GB.*method='native' would fit": lambda: estimate(WIDE, rpc.Purity(range(30)), method="aer_statevector"),
-    "needs .* TiB.*method='native' would fit": lambda: estimate(rpc.HaarBrickwork(2, 20, 2), method="aer_density_matrix"),
-    "no method would fit.*exact.average": lambda: estimate(rpc.PermutationBrickwork(3, 60, 40), rpc.Purity(range(30))),
+    "aer_statevector.*needs about 1e.* GB.*method='native' would fit": lambda: estimate(
+        WIDE, rpc.Purity(range(30)), method="aer_statevector"
+    ),
+    "needs .* TiB.*method='native' would fit": lambda: estimate(
+        rpc.HaarBrickwork(2, 20, 2), method="aer_density_matrix"
+    ),
+    "no method would fit.*exact.average": lambda: estimate(
+        rpc.PermutationBrickwork(3, 60, 40), rpc.Purity(range(30))
+    ),
     "drawing a circuit": lambda: rpc.HaarBrickwork(1000, 4, 4).sample(1),
     "depths= and sites=": lambda: average(rpc.PermutationBrickwork(2, 10**6, 10**6), OTOC),
     "use gate_weights": lambda: weingarten.averaged_gate(5, 6),

@@ -47,7 +47,9 @@ def test_run_saves_what_the_library_computes_and_plot_draws_it(tmp_path):
     flags = "--a random_hermitian:3 --b b.npy --sites 0,2-4:2 -r 30 --seed 1 --exact --workers 2"
     assert status(f"run otoc {CHAIN} {flags} -o r.npz --csv r.csv --figure r.pdf") == 0
     probe = rpc.OTOC(rpc.operators.random_hermitian(2, 3), rpc.operators.gell_mann(2, 2), 2)
-    expected = rpc.estimate(rpc.PermutationBrickwork(2, 6, 3), probe, realizations=30, seed=1, sites=[0, 2, 4])
+    expected = rpc.estimate(
+        rpc.PermutationBrickwork(2, 6, 3), probe, realizations=30, seed=1, sites=[0, 2, 4]
+    )
     np.testing.assert_array_equal(rpc.Result.load("r.npz").values, expected.values)
     assert status("plot r.npz --reference r-exact.npz") == 0
     made = {"r.npz", "r-exact.npz", "r.csv", "r-exact.csv", "r.pdf", "r.png"}
@@ -56,7 +58,13 @@ def test_run_saves_what_the_library_computes_and_plot_draws_it(tmp_path):
 
 @pytest.mark.parametrize(
     "probe",
-    ["correlation", "correlation-squared", "decorrelator", "purity --state 0.6,0.8j", "mutual-information --distribution 0.9,0.1"],
+    [
+        "correlation",
+        "correlation-squared",
+        "decorrelator",
+        "purity --state 0.6,0.8j",
+        "mutual-information --distribution 0.9,0.1",
+    ],
 )
 def test_each_probe_runs(probe, capsys):
     assert status(f"run {probe} {CHAIN} -r 40 --seed 1 --exact") == 0

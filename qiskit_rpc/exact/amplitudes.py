@@ -9,6 +9,8 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.linalg import is_diagonal, off_diagonal_part, traceless, weight
 
@@ -41,9 +43,20 @@ def decorrelator(q: int) -> Spreading:
 
 
 def correlation(a: Array, b: Array) -> Spreading:
-    q = len(a)
     sums = complex(off_diagonal_part(a).sum() * off_diagonal_part(b).sum())
-    return Spreading(sums, Fraction(1, q * q * (q * q - 1)), 1, q)
+    spreading = decaying(len(a), sums)
+    return spreading._replace(factor=spreading.factor / len(a) ** 2)
+
+
+def correlation_of_squares(a: Array, b: Array) -> Spreading:
+    """The mean of the correlations of ``a†a`` with ``b b†`` and of ``a a†`` with ``b†b``."""
+
+    def off_diagonal_sum(matrix: Array) -> float:
+        """That of ``matrix† matrix``, without the cubic cost of the product."""
+        return float(np.linalg.norm(matrix.sum(axis=1)) ** 2 - np.linalg.norm(matrix) ** 2)
+
+    both = off_diagonal_sum(a) * off_diagonal_sum(b.T) + off_diagonal_sum(a.T) * off_diagonal_sum(b)
+    return decaying(len(a), both / (2 * len(a) ** 2))
 
 
 def diagonal_otoc(a: Array, b: Array) -> Spreading | None:

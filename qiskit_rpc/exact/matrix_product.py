@@ -109,7 +109,9 @@ class MatrixProductRow(SpinRow):
         for spin in range(len(self.tensors) - 1, 0, -1):
             tensor = self.tensors[spin]
             right, values, left = _svd(tensor.reshape(len(tensor), -1).T)
-            kept = np.clip(np.count_nonzero(values > self._cutoff * values[0]), 1, self.bond_dimension)
+            kept = np.clip(
+                np.count_nonzero(values > self._cutoff * values[0]), 1, self.bond_dimension
+            )
             self.tensors[spin] = right[:, :kept].T.reshape(-1, *tensor.shape[1:])
             absorbed = self.tensors[spin - 1] @ (left[:kept].T * values[:kept])
             self.tensors[spin - 1] = self._normalised(absorbed)

@@ -67,3 +67,18 @@ def pair_overlaps(
         reduced = np.einsum(f"{left}->{shared}", first) * np.einsum(f"{right}->{shared}", second)
         overlaps.append(np.sum(reduced))
     return np.array(overlaps)
+
+
+def state_overlaps(state: Array) -> Array:
+    """``⟨π|ρ ⊗ ρ⟩`` for each partition of four replicas. A vector's sums factorise by block."""
+    if state.ndim == 2:
+        return pair_overlaps(state, (0, 1), state, (2, 3))
+    replicas = np.array([state, state.conj()] * 2)
+    return np.array(
+        [
+            math.prod(
+                replicas[np.equal(pattern, block)].prod(axis=0).sum() for block in set(pattern)
+            )
+            for pattern in patterns(4)
+        ]
+    )

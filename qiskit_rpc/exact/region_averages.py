@@ -13,11 +13,10 @@ from qiskit_rpc.exact import weingarten
 from qiskit_rpc.exact.contraction import Average, Rows
 from qiskit_rpc.exact.intervals import Intervals
 from qiskit_rpc.exact.network import Cell, Network, averaged_step
-from qiskit_rpc.exact.partitions import pair_overlaps, patterns
+from qiskit_rpc.exact.partitions import patterns, state_overlaps
 from qiskit_rpc.exact.spin_rows import Step
 from qiskit_rpc.exact.windows import Window, cuts, runs_from_the_top, windows_around
 from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.linalg import as_density_matrix
 from qiskit_rpc.model.probes import MutualInformation, Purity, RegionProbe
 from qiskit_rpc.model.problem import Problem
 
@@ -59,7 +58,9 @@ def _rounding(problem: Problem[RegionProbe], logs: Array) -> Array:
     depths = np.array(problem.depths)
     width = 2 * depths * len(cuts(problem.geometry, problem.probe.region))
     gates = depths * np.minimum(width, problem.geometry.num_sites) / 2
-    return np.asarray(np.finfo(float).eps * (4 * (gates + len(problem.probe.region)) + 8 * (1 + np.abs(logs))))
+    return np.asarray(
+        np.finfo(float).eps * (4 * (gates + len(problem.probe.region)) + 8 * (1 + np.abs(logs)))
+    )
 
 
 def _quantum_quench(problem: Problem[Purity]) -> _Quench:
@@ -74,10 +75,7 @@ def _quantum_quench(problem: Problem[Purity]) -> _Quench:
     @cache
     def overlaps_and_gauge(index: int) -> tuple[Array, Array]:
         states = probe._given_states(index + 1)
-        overlaps = haar_state
-        if states is not None:
-            density = as_density_matrix(states[index])
-            overlaps = pair_overlaps(density, (0, 1), density, (2, 3))
+        overlaps = haar_state if states is None else state_overlaps(states[index])
         # A domain that lasts down to the state counts by its overlap; one that closes, by its norm.
         gauge = np.maximum(np.abs(overlaps), norms * overlaps[crossed].real)
         return overlaps[kept], gauge[kept]

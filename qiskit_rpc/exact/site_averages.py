@@ -52,10 +52,7 @@ def otoc(problem: Problem[OTOC], rows: Rows) -> Average:
         return _average(problem, _spread(problem, spreading))
     # tr M M† = tr[A†A b b†] + tr[A A† b†b] - 2 Re tr[A b A† b†]. The first two are correlations.
     crossed = four_replicas.crossed_trace(problem, rows)
-    a, b = traceless(problem.probe.a), traceless(problem.probe.b)
-    first = amplitudes.correlation(a.conj().T @ a, b @ b.conj().T)
-    second = amplitudes.correlation(a @ a.conj().T, b.conj().T @ b)
-    both = first._replace(strength=(first.strength + second.strength).real / 2)
+    both = amplitudes.correlation_of_squares(traceless(problem.probe.a), traceless(problem.probe.b))
     return _average(problem, np.maximum(size + _spread(problem, both) - crossed, 0), size)
 
 

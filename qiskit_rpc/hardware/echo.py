@@ -49,10 +49,10 @@ class Echo(Protocol):
             )
         self._kick_levels, self._kick_basis = _diagonalise(kick)
         levels, self._basis = _diagonalise(traceless(watched))
-        self.scrambled = weight(kick) * weight(traceless(watched))
+        scores = weight(kick) * np.abs(levels[:, None] - levels) ** 2 / 2
         # A leaked origin says nothing, so it counts as scrambled.
-        self._scores = np.full((problem.q, 2**self.encoding.qubits_per_site), self.scrambled)
-        self._scores[:, : problem.q] = weight(kick) * np.abs(levels[:, None] - levels) ** 2 / 2
+        unused = 2**self.encoding.qubits_per_site - problem.q
+        self._scores = np.pad(scores, ((0, 0), (0, unused)), mode="mean")
 
     def trials(self, realization: Realization) -> Iterator[Trial]:
         origin = self.problem.probe.origin
@@ -108,7 +108,8 @@ class Echo(Protocol):
         values = [scores[digits[:, watched]] for digits in runs]
         kept = [~self.encoding.leaked(digits) for digits in runs]
         sums = [x for v, k in zip(values, kept, strict=True) for x in (np.mean(v * k), k.mean())]
-        return [(point, Tally(values[0].mean(), 1 - kept[0].mean(), *sums))]
+        tally = Tally(values[0].mean(), 1 - kept[0].mean(), *sums)
+        return [(point, tally._replace(scrambled=scores.mean()))]
 
 
 def _is_normal(matrix: Array) -> bool:

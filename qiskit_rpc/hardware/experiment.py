@@ -155,8 +155,7 @@ class Experiment:
         raw = result_of(self._problem, **plain._asdict(), options=options, **how)
         if not mitigate:
             return raw
-        total_shots = max(shots, 1) * self._settings
-        better, flagged = mitigation.mitigated(tallies, self._protocol.scrambled, total_shots)
+        better, flagged = mitigation.mitigated(tallies, max(shots, 1) * self._settings)
         how |= {"options": options | {"mitigate": True}, "raw": raw, "flagged": flagged}
         return result_of(self._problem, **better._asdict(), **how)
 

@@ -44,9 +44,9 @@ class Forward(Protocol):
             raise Unsupported("it measures a Decorrelator or an OTOC of permutation circuits")
         # With no links all scores are 0, and any pair will do.
         chances = np.abs(links).ravel() ** 2 if links.any() else np.ones(q * q)
-        self._chances, self.scrambled = chances / chances.sum(), float(scores.mean())
+        self._chances, self._scrambled = chances / chances.sum(), float(scores.mean())
         unused = 2**self.encoding.qubits_per_site - q
-        self._scores = np.pad(scores, (0, unused), constant_values=self.scrambled)
+        self._scores = np.pad(scores, (0, unused), constant_values=self._scrambled)
 
     def trials(self, realization: Realization) -> Iterator[Trial]:
         q, rng = self.problem.q, realization.rng
@@ -91,6 +91,7 @@ class Forward(Protocol):
                     shares[0] * shares[1],
                     sum(self._total_score(part, part, wire=wire) for part in kept) / own_pairs,
                     kept_own_pairs / own_pairs,
+                    self._scrambled,
                 ),
             )
 

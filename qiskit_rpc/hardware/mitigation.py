@@ -14,7 +14,7 @@ from qiskit_rpc.hardware.protocol import Tally
 from qiskit_rpc.model.checks import Array
 
 #: A reference within this many standard errors of complete noise is not divided by.
-_NOISE_LEVEL = 4.0
+_NOISE_LEVEL = 5.0
 
 
 class Estimate(NamedTuple):
@@ -29,36 +29,34 @@ def column(tallies: Array, name: str) -> Array:
 
 def plain_mean(samples: Array) -> Estimate:
     error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
-    return Estimate(
-        samples.mean(axis=0), error, np.stack([samples.min(axis=0), samples.max(axis=0)])
-    )
+    extremes = np.stack([samples.min(axis=0), samples.max(axis=0)])
+    return Estimate(samples.mean(axis=0), error, extremes)
 
 
-def mitigated(tallies: Array, scrambled: float, shots: int) -> tuple[Estimate, Array]:
+def mitigated(tallies: Array, shots: int) -> tuple[Estimate, Array]:
     """Post-select and normalise. Also returns which points were flagged instead.
 
-    If noise scrambles a share ``1 - f`` of the shots, the signal is ``f O + (1 - f) v`` and the
-    reference is ``(1 - f) v``, with ``v`` the scrambled value. Each is pooled over realizations
-    before dividing, since a ratio of noisy numbers is biased.
+    If a share ``f`` of a circuit's shots survives the noise, its signal is ``f O + (1 - f) v``
+    and its reference ``(1 - f) v``, with ``v`` the scrambled value.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        signal, signal_spread = _ratio(tallies, "kept_sum", "kept")
-        reference, reference_spread = _ratio(tallies, "reference_sum", "reference_kept")
-        survival = 1 - reference / (scrambled or 1.0)
-        values = (signal - reference) / survival
-        spread = (signal_spread - reference_spread * (1 - values / (scrambled or 1.0))) / survival
-        # A few realizations can agree by chance, so the noise is no less than that of the shots.
-        shot_noise = np.sqrt(
-            np.clip(1 - survival**2, 0, 1) / (shots * column(tallies, "reference_kept").sum(axis=0))
-        )
-        noise = np.maximum(plain_mean(reference_spread).error / (scrambled or 1.0), shot_noise)
-        measured = np.count_nonzero(column(tallies, "kept"), axis=0) > 1
-        flagged = ~(measured & (survival > _NOISE_LEVEL * noise))
-        return plain_mean(np.where(flagged, np.nan, values + spread)), flagged
+    kept, reference_kept = column(tallies, "kept"), column(tallies, "reference_kept")
+    usable = (kept > 0) & (reference_kept > 0)
+    signal = _divide(column(tallies, "kept_sum"), kept)
+    reference = _divide(column(tallies, "reference_sum"), reference_kept)
+    faded = usable * (signal - reference)
+    survival = usable * (1 - _divide(reference, column(tallies, "scrambled")))
+    # Circuits with more gates both scramble and decay more, so each is normalised by its own
+    # reference. Dividing by a noisy number is biased too, so the faintest are pooled instead.
+    shot_variance = _divide(usable * 1.0, shots * reference_kept)
+    divisor = np.maximum(survival, np.minimum(_NOISE_LEVEL * np.sqrt(shot_variance), 1))
+    faded, weights = _divide(faded, divisor), _divide(survival, divisor)
+    values = _divide(faded.mean(axis=0), weights.mean(axis=0))
+    influence = _divide(faded - values * weights, weights.mean(axis=0))
+    noise = np.sqrt(np.sum(np.clip(1 - survival**2, 0, 1) * shot_variance, axis=0)) / len(usable)
+    flagged = (usable.sum(axis=0) < 2) | (survival.mean(axis=0) <= _NOISE_LEVEL * noise)
+    return plain_mean(np.where(flagged, np.nan, values + influence)), flagged
 
 
-def _ratio(tallies: Array, total: str, weight: str) -> tuple[Array, Array]:
-    """A ratio of means, and each realization's first-order influence on it."""
-    totals, weights = column(tallies, total), column(tallies, weight)
-    ratio = totals.mean(axis=0) / weights.mean(axis=0)
-    return ratio, (totals - ratio * weights) / weights.mean(axis=0)
+def _divide(numerator: Array, denominator: Array) -> Array:
+    """The quotient, or 0 where there is nothing to divide by."""
+    return np.asarray(numerator / np.where(denominator == 0, np.inf, denominator))

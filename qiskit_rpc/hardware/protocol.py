@@ -30,6 +30,8 @@ class Tally(NamedTuple):
     #: The same for the reference, whose value is 0 without noise.
     reference_sum: float = 0.0
     reference_kept: float = 1.0
+    #: What complete noise would make of both the signal and the reference.
+    scrambled: float = 1.0
 
 
 Point = tuple[int, ...]
@@ -52,8 +54,6 @@ class Trial(NamedTuple):
 class Protocol(ABC):
     """One way to measure a probe. It raises ``Unsupported`` when built, if it cannot."""
 
-    #: The value that complete noise would give, where there is a reference.
-    scrambled = 1.0
     has_reference_circuits = False
     default_settings = 1
     fewest_shots = 1

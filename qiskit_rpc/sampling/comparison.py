@@ -79,7 +79,8 @@ def compare(
         sampled: A result with errors, from :func:`estimate`, :func:`evaluate` or an experiment.
         exact: A result that covers the same points, or an array of values on them. If it has
             errors, they are added in quadrature.
-        significance: The chance, at most, that a correct run is rejected.
+        significance: The nominal chance that a correct run is rejected. The true chance is
+            mostly lower, but can be higher for a few dozen circuits of very skewed values.
     """
     checks.instance("sampled", sampled, Result, "a Result")
     checks.instance("significance", significance, numbers.Real, "a probability, such as 1e-3")

@@ -26,8 +26,17 @@ def test_statevectors_give_the_exact_value_on_a_full_basis(case):
     size = circuit.q**circuit.num_sites
     with pytest.MonkeyPatch.context() as patch:
         basis = np.eye(size, dtype=complex)
-        patch.setattr("qiskit_rpc.aer.statevector.StatevectorEngine._random_vectors", lambda *_: basis)
-        result = rpc.evaluate(circuit, probe, method="aer_statevector", samples=size, repeats=2, depths=[circuit.depth])
+        patch.setattr(
+            "qiskit_rpc.aer.statevector.StatevectorEngine._random_vectors", lambda *_: basis
+        )
+        result = rpc.evaluate(
+            circuit,
+            probe,
+            method="aer_statevector",
+            samples=size,
+            repeats=2,
+            depths=[circuit.depth],
+        )
     np.testing.assert_allclose(result.values[0], twins.value(circuit, probe)[-1], atol=1e-12)
 
 
@@ -39,7 +48,10 @@ def test_random_vectors_are_unbiased(name):
     if name == "CorrelationSquared":
         # The square of one trace would be too large by that trace's variance.
         plain = examples.probe("Correlation", 2, 3)
-        bias = 500 * rpc.evaluate(circuit, plain, method="aer_statevector", seed=2, repeats=500).error ** 2
+        bias = (
+            500
+            * rpc.evaluate(circuit, plain, method="aer_statevector", seed=2, repeats=500).error ** 2
+        )
         assert not rpc.compare(result, twins.value(circuit, probe) + bias).agrees
 
 
@@ -56,7 +68,10 @@ def test_averages_agree_with_exact_ones(method, kind, name):
 def test_swaps_and_idle_sites_keep_their_places(method):
     swap, keep = [0, 2, 1, 3], [0, 1, 2, 3]
     circuit = rpc.Brickwork(2, 5, [[swap, keep], [swap, keep]])
-    assert rpc.evaluate(circuit, rpc.Decorrelator(0), method=method).values.tolist() == np.eye(3, 5).tolist()
+    assert (
+        rpc.evaluate(circuit, rpc.Decorrelator(0), method=method).values.tolist()
+        == np.eye(3, 5).tolist()
+    )
 
 
 def test_mixed_states_choose_the_density_matrix():
@@ -78,10 +93,14 @@ def test_options_reach_aer_and_jobs_are_batched(method, name, monkeypatch):
 
     monkeypatch.setattr(AerSimulator, "run", spy)
     case = rpc.PermutationBrickwork(3, 3, 4), examples.probe(name, 3, 3)
-    single = rpc.estimate(*case, realizations=30, method=method, seed=1, aer_options={"precision": "single"})
+    single = rpc.estimate(
+        *case, realizations=30, method=method, seed=1, aer_options={"precision": "single"}
+    )
     assert sum(size for size, *_ in jobs) == 30 > 2 * len(jobs)
     assert {job[1:] for job in jobs} == {(method.removeprefix("aer_"), "single")}
-    np.testing.assert_allclose(single.values, rpc.estimate(*case, realizations=30, seed=1).values, atol=1e-5)
+    np.testing.assert_allclose(
+        single.values, rpc.estimate(*case, realizations=30, seed=1).values, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("a", "XYZ")
@@ -99,7 +118,9 @@ def test_the_stabilizer_method_matches_the_native_one_on_200_sites(probe):
     points = {"realizations": 2, "seed": 1, "depths": [0, 11, 30]}
     stabilizer = rpc.estimate(ensemble, probe, method="aer_stabilizer", **points)
     assert np.count_nonzero(stabilizer.values[-1]) > 3
-    np.testing.assert_allclose(stabilizer.values, rpc.estimate(ensemble, probe, **points).values, atol=1e-12)
+    np.testing.assert_allclose(
+        stabilizer.values, rpc.estimate(ensemble, probe, **points).values, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(

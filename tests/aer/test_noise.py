@@ -74,11 +74,18 @@ def readout_only():
 )
 def test_noise_that_would_miss_the_gates_is_refused(noise, message):
     with pytest.raises(ValueError, match=message):
-        rpc.evaluate(rpc.PermutationBrickwork(3, 3, 2).sample(1), rpc.Purity([0]), noise_model=noise)
+        rpc.evaluate(
+            rpc.PermutationBrickwork(3, 3, 2).sample(1), rpc.Purity([0]), noise_model=noise
+        )
 
 
 @pytest.mark.parametrize("method", ["native", "aer_statevector", "aer_stabilizer"])
 def test_other_methods_refuse_noise(method):
-    noise, circuit = model(depolarizing_error(0.1, 2), "cx"), rpc.PermutationBrickwork(2, 2, 1).sample(1)
+    noise, circuit = (
+        model(depolarizing_error(0.1, 2), "cx"),
+        rpc.PermutationBrickwork(2, 2, 1).sample(1),
+    )
     with pytest.raises(ValueError, match="use method='aer_density_matrix'"):
-        rpc.evaluate(circuit, rpc.Decorrelator(0), method=method, aer_options={"noise_model": noise})
+        rpc.evaluate(
+            circuit, rpc.Decorrelator(0), method=method, aer_options={"noise_model": noise}
+        )

@@ -25,7 +25,9 @@ def random_gate(q, seed=0):
 def test_the_gate_contract(q):
     gate = random_gate(q)
     matrix = gate.to_matrix()
-    np.testing.assert_array_equal(rpc.QuditEncoding(q).extract_state(matrix), np.eye(q * q)[:, gate.table])
+    np.testing.assert_array_equal(
+        rpc.QuditEncoding(q).extract_state(matrix), np.eye(q * q)[:, gate.table]
+    )
     np.testing.assert_array_equal(gate.inverse().to_matrix() @ matrix, np.eye(len(matrix)))
     assert Operator(gate.definition) == Operator(matrix)
     assert gate == random_gate(q) == copy.deepcopy(gate) == pickle.loads(pickle.dumps(gate))
@@ -41,7 +43,9 @@ def test_control_keeps_the_global_phase(q, annotated):
     circuit = QuantumCircuit(gate.num_qubits + 1)
     circuit.append(gate.control(annotated=annotated), circuit.qubits)
     assert Operator(circuit) == Operator(expected)
-    assert Operator(transpile(circuit, basis_gates=BASIS, optimization_level=0)) == Operator(expected)
+    assert Operator(transpile(circuit, basis_gates=BASIS, optimization_level=0)) == Operator(
+        expected
+    )
 
 
 @settings(max_examples=30)
@@ -127,7 +131,9 @@ def test_the_encoding_prepares_embeds_and_decodes():
     encoding, vector = rpc.QuditEncoding(3), examples.vector(3, 1)
     expected = encoding.embed_state(twins.product([np.eye(3)[2], vector]))
     np.testing.assert_allclose(Statevector(encoding.prepare([2, vector])), expected, atol=1e-14)
-    np.testing.assert_array_equal(encoding.embed_operator(2 * np.eye(3), unused=1), np.diag([2, 2, 2, 1]))
+    np.testing.assert_array_equal(
+        encoding.embed_operator(2 * np.eye(3), unused=1), np.diag([2, 2, 2, 1])
+    )
     digits = encoding.decode({"1001": 2, "11 00": 1})
     assert digits.tolist() == [[1, 2], [1, 2], [0, 3]]
     assert encoding.leaked(digits).tolist() == [False, False, True]

@@ -13,7 +13,9 @@ import qiskit_rpc as rpc
 def assert_exact(table, q):
     gate = rpc.BasisPermutationGate(table, q)
     matrix = gate.to_matrix()
-    np.testing.assert_array_equal(rpc.QuditEncoding(q).extract_state(matrix), np.eye(q * q)[:, table])
+    np.testing.assert_array_equal(
+        rpc.QuditEncoding(q).extract_state(matrix), np.eye(q * q)[:, table]
+    )
     np.testing.assert_allclose(Operator(gate.definition), matrix, atol=1e-11)
     np.testing.assert_array_equal(gate.inverse().to_matrix(), matrix.T)
 
@@ -59,7 +61,9 @@ def test_gates_that_are_their_own_inverse(q):
     assert cx_count(range(q * q), q) == 0
 
 
-@pytest.mark.parametrize(("q", "gates", "target"), [(3, 20, 22), (4, 20, 45), (5, 6, 300), (8, 8, 390)])
+@pytest.mark.parametrize(
+    ("q", "gates", "target"), [(3, 20, 22), (4, 20, 45), (5, 6, 300), (8, 8, 390)]
+)
 def test_plain_transpiling_meets_the_cx_targets(q, gates, target):
     rng = np.random.default_rng(0)
     assert np.mean([cx_count(rng.permutation(q * q), q) for _ in range(gates)]) <= target

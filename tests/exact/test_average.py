@@ -33,11 +33,15 @@ def test_reference_values(case):
     ensemble = kind(case["q"], case["num_sites"], case["depth"], case["boundary"])
     real = [float(Fraction(value)) for value in np.atleast_1d(case["values"])]
     expected = real + 1j * np.array(case.get("imag", 0))
-    np.testing.assert_allclose(average(ensemble, probe_of(case)).values[-1], expected, atol=1e-10, rtol=0)
+    np.testing.assert_allclose(
+        average(ensemble, probe_of(case)).values[-1], expected, atol=1e-10, rtol=0
+    )
 
 
 @pytest.mark.parametrize("name", examples.QUANTUM + examples.CLASSICAL)
-@pytest.mark.parametrize(("num_sites", "boundary", "origin"), [(3, "open", 2), (3, "open", 0), (2, "periodic", 1)])
+@pytest.mark.parametrize(
+    ("num_sites", "boundary", "origin"), [(3, "open", 2), (3, "open", 0), (2, "periodic", 1)]
+)
 def test_full_enumeration(name, num_sites, boundary, origin):
     ensemble = rpc.PermutationBrickwork(2, num_sites, 2, boundary)
     probe = examples.probe(name, 2, num_sites, origin)
@@ -56,7 +60,9 @@ def test_mixed_states_against_sampled_density_matrices(kind):
     values = [twins.value(ensemble.sample(1, realization=i), probe) for i in range(600)]
     error = np.std(values, axis=0) / np.sqrt(600)
     assert error.max() < 0.005
-    assert (abs(np.mean(values, axis=0) - average(ensemble, probe).values) < 4 * error + 1e-12).all()
+    assert (
+        abs(np.mean(values, axis=0) - average(ensemble, probe).values) < 4 * error + 1e-12
+    ).all()
 
 
 @given(examples.small_cases(most_states=300))
@@ -65,7 +71,9 @@ def test_each_row_is_the_last_row_of_a_shallower_circuit(case):
     values = average(ensemble, probe).values
     for depth, row in enumerate(values):
         shallower = type(ensemble)(ensemble.q, ensemble.num_sites, depth, ensemble.boundary)
-        np.testing.assert_allclose(average(shallower, probe, depths=[depth]).values[0], row, atol=1e-12)
+        np.testing.assert_allclose(
+            average(shallower, probe, depths=[depth]).values[0], row, atol=1e-12
+        )
 
 
 @settings(max_examples=120)
@@ -84,7 +92,9 @@ def test_basis_states_and_the_flat_state_never_entangle(state):
 
 @pytest.mark.parametrize("q", [3, 4])
 def test_the_conjectured_plateau_holds(q):
-    a, b = ((rpc.operators.gell_mann(q, i) + rpc.operators.gell_mann(q, 3)) / 2**0.5 for i in (1, 5))
+    a, b = (
+        (rpc.operators.gell_mann(q, i) + rpc.operators.gell_mann(q, 3)) / 2**0.5 for i in (1, 5)
+    )
     plateau = 1 - np.mean(abs(np.diag(a)) ** 2) * np.mean(abs(np.diag(b)) ** 2)
     result = average(rpc.PermutationBrickwork(q, 8, 40, "periodic"), rpc.OTOC(a, b, 0), depths=[40])
     assert plateau == pytest.approx(0.75)

@@ -28,7 +28,9 @@ def test_floats_match_fractions(q, depth, site):
     ]:
         exact = form(q, site / 2, depth / 2, *operators, exact=True)
         assert isinstance(exact, Fraction)
-        assert form(q, site / 2, depth / 2, *operators) == pytest.approx(float(exact), rel=1e-11, abs=1e-305)
+        assert form(q, site / 2, depth / 2, *operators) == pytest.approx(
+            float(exact), rel=1e-11, abs=1e-305
+        )
 
 
 @pytest.mark.parametrize("x", [0, -3333.5, 9000])
@@ -37,7 +39,9 @@ def test_accuracy_at_t_10000(x):
     found = closed_form.correlation(2, x, 10_000, shift(2), shift(2), log=True)
     assert abs(found - logarithm(exact)) < 1e-9
     exact = closed_form.decorrelator(2, x // 2, 10_000, exact=True)
-    assert closed_form.decorrelator(2, x // 2, 10_000) == pytest.approx(float(exact), rel=1e-9, abs=0)
+    assert closed_form.decorrelator(2, x // 2, 10_000) == pytest.approx(
+        float(exact), rel=1e-9, abs=0
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,21 +57,27 @@ def test_any_operators_at_every_point(kind, name, form):
     a, b = examples.matrix(3, 1), examples.matrix(3, 2)
     b = np.diag(np.diag(b)) if form is closed_form.otoc else b
     result = average(kind(3, 20, 7), getattr(rpc, name)(a, b, 10))
-    np.testing.assert_allclose(form(3, result.x, result.t[:, None], a, b), result.values, rtol=1e-12)
+    np.testing.assert_allclose(
+        form(3, result.x, result.t[:, None], a, b), result.values, rtol=1e-12
+    )
 
 
 def test_logarithms():
     x, t, a = np.arange(-6, 7) / 2, np.array([[0], [2.5]]), examples.matrix(3, 1)
     for operators in ((shift(3), shift(3)), (-shift(3), shift(3).T), (a, a)):
         logs = closed_form.correlation(3, x, t, *operators, log=True)
-        np.testing.assert_allclose(np.exp(logs), closed_form.correlation(3, x, t, *operators), rtol=1e-12)
+        np.testing.assert_allclose(
+            np.exp(logs), closed_form.correlation(3, x, t, *operators), rtol=1e-12
+        )
     for form in (closed_form.haar_purity, closed_form.purity_large_q_approximation):
         assert abs(form(7, 10_000, log=True) - logarithm(form(7, 10_000, exact=True))) < 1e-9
 
 
 def test_known_values():
     assert closed_form.haar_correlation_squared(2, 0, 0.5, exact=True) == Fraction(1, 15)
-    assert closed_form.correlation(5, 0, 200, shift(5), shift(5)) == pytest.approx(1e-107, rel=3, abs=0)
+    assert closed_form.correlation(5, 0, 200, shift(5), shift(5)) == pytest.approx(
+        1e-107, rel=3, abs=0
+    )
     assert closed_form.hamming_distance(3, 60) == pytest.approx(81.0, abs=0.05)
     assert closed_form.hamming_distance(3, [0, 0.5], exact=True).tolist() == [1, Fraction(3, 2)]
     assert closed_form.purity_large_q_approximation(10, 2, exact=True) == Fraction(42, 10**4)
@@ -86,13 +96,17 @@ def test_the_papers_recurrence_for_the_correlation(q):
     @cache
     def v(k, x, y):
         if y == 1:
-            return v(0, x - k, 1) / root**k if k else 1 if x == 0 else (1 + v(0, x - 1, 1)) / (1 + q)
+            return (
+                v(0, x - k, 1) / root**k if k else 1 if x == 0 else (1 + v(0, x - 1, 1)) / (1 + q)
+            )
         return w(x, x, y - 1) / root if k == x else step * (w(k, x, y - 1) + v(k + 1, x, y))
 
     for t in range(1, 6):
         for x in range(1 - t, t + 1):
             expected = (w(1, t - x + 1, t + x) - 1 / q) / (1 - 1 / q) ** 2 / q
-            assert closed_form.correlation(q, x, t, shift(q), shift(q)) == pytest.approx(expected, rel=1e-7)
+            assert closed_form.correlation(q, x, t, shift(q), shift(q)) == pytest.approx(
+                expected, rel=1e-7
+            )
 
 
 @pytest.mark.parametrize("q", [2, 3, 4])
@@ -122,7 +136,9 @@ def test_the_papers_recurrences_for_purity_and_mutual_information():
     q, p = 3, np.array([0.7, 0.2, 0.1])
     gamma, f = p @ p, 1.0
     for m in range(9):
-        assert closed_form.purity_large_q_approximation(q, m / 2, exact=True) == Fraction(paths(m, 0), q**m)
+        assert closed_form.purity_large_q_approximation(q, m / 2, exact=True) == Fraction(
+            paths(m, 0), q**m
+        )
         expected = -4 * math.log(f / gamma**m)
         assert closed_form.mutual_information(q, m / 2, p) == pytest.approx(expected, rel=1e-12)
         f *= q / (1 + q) * (gamma**2 + 1 / q)
@@ -137,7 +153,9 @@ def test_table_one_on_a_finite_chain(q):
         # For shifts at q², o_a o_b is the 1/q² of the corrected table.
         (rpc.CorrelationSquared(z, x, 4), rpc.Correlation(big_x, big_x, 4)),
     ]:
-        np.testing.assert_allclose(average(haar, ours).values[1:], average(squared, theirs).values[1:])
+        np.testing.assert_allclose(
+            average(haar, ours).values[1:], average(squared, theirs).values[1:]
+        )
 
 
 def test_table_one_for_the_purity_holds_for_the_rate_at_large_q():
@@ -152,7 +170,11 @@ def test_table_one_for_the_purity_holds_for_the_rate_at_large_q():
 def test_fronts_converge_to_their_asymptotic_shape(ensemble, q):
     def distance(t):
         x = np.arange(-t, t + 1)
-        exact = closed_form.otoc(q, x, t, clock(q), shift(q)) if ensemble != "haar" else closed_form.haar_otoc(q, x, t)
+        exact = (
+            closed_form.otoc(q, x, t, clock(q), shift(q))
+            if ensemble != "haar"
+            else closed_form.haar_otoc(q, x, t)
+        )
         right = x[1:] > 0
         density, at = -np.diff(exact)[right], x[1:][right]
         mean = at @ density
@@ -168,7 +190,10 @@ def test_fronts_converge_to_their_asymptotic_shape(ensemble, q):
 def test_correlations_converge_to_the_gaussian(q):
     def distance(t):
         arguments = q, np.array([0, 1, 2]) * math.isqrt(t) // 2, t, shift(q), shift(q)
-        return abs(closed_form.correlation(*arguments, log=True) - asymptotic.correlation(*arguments, log=True))
+        return abs(
+            closed_form.correlation(*arguments, log=True)
+            - asymptotic.correlation(*arguments, log=True)
+        )
 
     assert distance(40_000).max() < distance(400).max() / 8
     # The paper's constant is off by up to 1e-2.

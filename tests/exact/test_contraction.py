@@ -6,13 +6,24 @@ import numpy as np
 import pytest
 
 import qiskit_rpc as rpc
-from qiskit_rpc.exact import AccuracyError, amplitudes, average, closed_form, contraction, site_averages
+from qiskit_rpc.exact import (
+    AccuracyError,
+    amplitudes,
+    average,
+    closed_form,
+    contraction,
+    site_averages,
+)
 from tests import examples
 
 
 @pytest.mark.parametrize("name", ["Purity", "OTOC", "CorrelationSquared"])
-@pytest.mark.parametrize(("q", "num_sites", "boundary"), [(3, 9, "open"), (2, 9, "open"), (3, 6, "periodic")])
-def test_truncated_rows_match_dense_ones_within_their_error(name, q, num_sites, boundary, monkeypatch):
+@pytest.mark.parametrize(
+    ("q", "num_sites", "boundary"), [(3, 9, "open"), (2, 9, "open"), (3, 6, "periodic")]
+)
+def test_truncated_rows_match_dense_ones_within_their_error(
+    name, q, num_sites, boundary, monkeypatch
+):
     ensemble = rpc.PermutationBrickwork(q, num_sites, 9, boundary)
     probe = examples.probe(name, q, num_sites, origin=4, region=range(4))
     dense = average(ensemble, probe)
@@ -27,7 +38,9 @@ def test_truncated_rows_match_dense_ones_within_their_error(name, q, num_sites, 
 def test_the_error_of_a_coarse_truncation_covers_the_distance_to_a_fine_one(name):
     ensemble = rpc.PermutationBrickwork(3, 24, 11)
     probe = examples.probe(name, 3, 24, origin=12, region=range(11))
-    with pytest.raises(AccuracyError, match=r"rtol=1e-09 is out of reach: the error is \d") as caught:
+    with pytest.raises(
+        AccuracyError, match=r"rtol=1e-09 is out of reach: the error is \d"
+    ) as caught:
         average(ensemble, probe, rtol=1e-9, max_bond_dimension=18)
     coarse, fine = caught.value.result, average(ensemble, probe, rtol=1e-4)
     distance = abs(coarse.values - fine.values)
@@ -46,7 +59,10 @@ def test_hopeless_work_is_refused_at_once():
 def test_two_states_match_fifteen_for_a_diagonal_operator(name, q, diagonal, monkeypatch):
     a, b = examples.matrix(q, 1), examples.matrix(q, 2)
     a, b = (np.diag(np.diag(a)), b) if diagonal == "a" else (a, np.diag(np.diag(b)))
-    ensemble, probe = rpc.PermutationBrickwork(q, 7, 8), getattr(rpc, name)(a, b, 6 if q == 2 else 1)
+    ensemble, probe = (
+        rpc.PermutationBrickwork(q, 7, 8),
+        getattr(rpc, name)(a, b, 6 if q == 2 else 1),
+    )
     quick = average(ensemble, probe)
     monkeypatch.setattr(amplitudes, "is_diagonal", lambda matrix: False)
     monkeypatch.setattr(site_averages, "is_diagonal", lambda matrix: False)
@@ -61,7 +77,10 @@ def test_intervals_match_dense_rows(boundary, region, monkeypatch):
     mixed = [examples.density(3, site) for site in range(12)]
     cases = [
         (rpc.HaarBrickwork(3, 12, 15, boundary), rpc.Purity(region, site_states=mixed)),
-        (rpc.PermutationBrickwork(3, 12, 15, boundary), rpc.MutualInformation(region, [0.6, 0.3, 0.1])),
+        (
+            rpc.PermutationBrickwork(3, 12, 15, boundary),
+            rpc.MutualInformation(region, [0.6, 0.3, 0.1]),
+        ),
     ]
     quick = [average(*case) for case in cases]
     monkeypatch.setattr("qiskit_rpc.exact.region_averages._is_interval", lambda inside: False)
@@ -96,9 +115,13 @@ def test_long_regions_match_the_closed_forms():
     p = [0.5, 0.3, 0.2]
     ring = rpc.PermutationBrickwork(3, 4000, 60, "periodic")
     information = average(ring, rpc.MutualInformation(range(2000), p), depths=range(0, 61, 2))
-    np.testing.assert_allclose(information.values, closed_form.mutual_information(3, information.t, p), rtol=1e-11)
+    np.testing.assert_allclose(
+        information.values, closed_form.mutual_information(3, information.t, p), rtol=1e-11
+    )
     purity = average(rpc.HaarBrickwork(3, 400, 200), rpc.Purity(range(200)))
-    np.testing.assert_allclose(purity.values, closed_form.haar_purity(3, purity.depths // 2), rtol=1e-11)
+    np.testing.assert_allclose(
+        purity.values, closed_form.haar_purity(3, purity.depths // 2), rtol=1e-11
+    )
 
 
 def test_the_purity_tends_to_catalan_numbers_at_large_q():
@@ -113,4 +136,6 @@ def test_the_purity_tends_to_catalan_numbers_at_large_q():
 def test_distant_cuts_factorise():
     ensemble = rpc.PermutationBrickwork(3, 20_000, 4)
     half = average(ensemble, rpc.Purity(range(100))).values
-    np.testing.assert_allclose(average(ensemble, rpc.Purity([*range(50, 100), *range(900, 1000)])).values, half**4)
+    np.testing.assert_allclose(
+        average(ensemble, rpc.Purity([*range(50, 100), *range(900, 1000)])).values, half**4
+    )

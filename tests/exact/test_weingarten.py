@@ -22,12 +22,21 @@ def test_the_numbers_of_invariant_states():
 def test_the_gram_matrix_holds_the_overlaps(ensemble, dimension, replicas):
     labels = weingarten.partitions(replicas, ensemble)
     states = np.array([weingarten.partition_state(dimension, label) for label in labels])
-    np.testing.assert_array_equal(weingarten.gram_matrix(dimension, replicas, ensemble), states @ states.T)
+    np.testing.assert_array_equal(
+        weingarten.gram_matrix(dimension, replicas, ensemble), states @ states.T
+    )
 
 
 @pytest.mark.parametrize(
     ("ensemble", "dimension", "replicas"),
-    [("permutation", 4, 5), ("permutation", 2, 4), ("permutation", 10**6, 4), ("haar", 2, 6), ("haar", 2, 8), ("haar", 9, 8)],
+    [
+        ("permutation", 4, 5),
+        ("permutation", 2, 4),
+        ("permutation", 10**6, 4),
+        ("haar", 2, 6),
+        ("haar", 2, 8),
+        ("haar", 9, 8),
+    ],
 )
 def test_the_weingarten_matrix_is_an_exact_generalised_inverse(ensemble, dimension, replicas):
     gram = weingarten.gram_matrix(dimension, replicas, ensemble, exact=True)
@@ -38,7 +47,10 @@ def test_the_weingarten_matrix_is_an_exact_generalised_inverse(ensemble, dimensi
 
 @pytest.mark.parametrize(("replicas", "step"), [(2, 1), (4, 1), (6, 41)])
 def test_permutations_against_haarpy(replicas, step):
-    ours, labels = weingarten.weingarten_matrix(9, replicas, exact=True), weingarten.partitions(replicas)
+    ours, labels = (
+        weingarten.weingarten_matrix(9, replicas, exact=True),
+        weingarten.partitions(replicas),
+    )
     for i, j in itertools.product(range(0, len(labels), step), repeat=2):
         assert ours[i, j] == Fraction(str(haarpy.weingarten_permutation(labels[i], labels[j], 9)))
 
@@ -63,8 +75,13 @@ def test_the_averaged_gate_is_the_mean_over_all_permutations(replicas):
 
 
 def test_the_averaged_haar_gate_is_the_projector_that_gates_leave_alone():
-    averaged, gate = weingarten.averaged_gate(2, 4, "haar"), rpc.HaarBrickwork(2, 2, 1).sample(1).gates[0]
-    np.testing.assert_allclose(functools.reduce(np.kron, [gate, gate.conj()] * 2) @ averaged, averaged, atol=1e-14)
+    averaged, gate = (
+        weingarten.averaged_gate(2, 4, "haar"),
+        rpc.HaarBrickwork(2, 2, 1).sample(1).gates[0],
+    )
+    np.testing.assert_allclose(
+        functools.reduce(np.kron, [gate, gate.conj()] * 2) @ averaged, averaged, atol=1e-14
+    )
     np.testing.assert_allclose(averaged @ averaged, averaged, atol=1e-14)
     assert np.trace(averaged) == pytest.approx(2)
 
@@ -75,5 +92,7 @@ def test_gate_weights_are_the_averaged_gate_on_invariant_states(ensemble):
     sites = np.array([weingarten.partition_state(2, label).reshape(2, 2, 2, 2) for label in labels])
     pairs = np.einsum("pabcd,sefgh->psaebfcgdh", sites, sites).reshape(len(labels), len(labels), -1)
     expanded = np.einsum("tps,ttx->psx", weingarten.gate_weights(2, 4, ensemble), pairs)
-    np.testing.assert_allclose(pairs @ weingarten.averaged_gate(2, 4, ensemble), expanded, atol=1e-12)
+    np.testing.assert_allclose(
+        pairs @ weingarten.averaged_gate(2, 4, ensemble), expanded, atol=1e-12
+    )
     assert weingarten.gate_weights(3, 4, "haar", exact=True)[0, 0, 1] == Fraction(3, 10)

@@ -26,8 +26,14 @@ def protocols(q):
     general = examples.matrix(q, 1)
     return {
         "echo": ("echo", rpc.OTOC(clock(q), shift(q), 1)),
-        "echo, scaled kick": ("echo", rpc.OTOC(2 * shift(q) + np.eye(q), random_hermitian(q, 1), 1)),
-        "echo, backwards": ("echo", rpc.OTOC(np.diag(np.arange(q) ** 2) + general + general.conj().T, shift(q), 0)),
+        "echo, scaled kick": (
+            "echo",
+            rpc.OTOC(2 * shift(q) + np.eye(q), random_hermitian(q, 1), 1),
+        ),
+        "echo, backwards": (
+            "echo",
+            rpc.OTOC(np.diag(np.arange(q) ** 2) + general + general.conj().T, shift(q), 0),
+        ),
         "bell": ("bell", rpc.Purity([0])),
         "randomized": ("randomized", rpc.Purity([1], examples.tilted(q))),
         "decorrelator": ("forward", rpc.Decorrelator(1)),
@@ -39,7 +45,8 @@ def protocols(q):
 @pytest.mark.parametrize("q", [2, 3])
 @pytest.mark.parametrize(
     ("kind", "case"),
-    [(PERMUTATION, case) for case in protocols(2)] + [(HAAR, c) for c in ("echo", "bell", "randomized")],
+    [(PERMUTATION, case) for case in protocols(2)]
+    + [(HAAR, c) for c in ("echo", "bell", "randomized")],
 )
 def test_every_protocol_is_unbiased_on_one_circuit(q, kind, case, monkeypatch):
     # With the circuit fixed, only the protocol's own noise is left, so the test is sharper.
@@ -51,7 +58,14 @@ def test_every_protocol_is_unbiased_on_one_circuit(q, kind, case, monkeypatch):
     expected = twins.value(circuit, probe)[2].flat[-1]
     monkeypatch.setattr(kind, "sample", lambda *_, **__: circuit)
     experiment = rpc.Experiment(
-        ensemble, probe, protocol=protocol, realizations=120, settings=1, seed=1, depths=[2], sites=sites
+        ensemble,
+        probe,
+        protocol=protocol,
+        realizations=120,
+        settings=1,
+        seed=1,
+        depths=[2],
+        sites=sites,
     )
     measured = experiment.run(SamplerV2(seed=1), shots=100, mitigate=False)
     assert abs(measured.values - expected) <= 3.5 * measured.error + 1e-12 < 0.3 * expected
@@ -68,13 +82,22 @@ def test_every_protocol_agrees_with_the_exact_average(q, kind, case):
     (protocol, probe), ensemble = protocols(q)[case], kind(q, 3, 2)
     sites = [0, 2] if protocol in ("echo", "forward") else None
     experiment = rpc.Experiment(
-        ensemble, probe, protocol=protocol, realizations=60, settings=1, seed=1, depths=[0, 2], sites=sites
+        ensemble,
+        probe,
+        protocol=protocol,
+        realizations=60,
+        settings=1,
+        seed=1,
+        depths=[0, 2],
+        sites=sites,
     )
     result = experiment.run(SamplerV2(seed=1), shots=200)
     comparison = rpc.compare(result, average(ensemble, probe))
     assert comparison.agrees
     assert (abs(result.values - comparison.expected) <= 3.5 * result.error + 1e-12).all()
-    np.testing.assert_allclose([result.values, result.error], [result.raw.values, result.raw.error], atol=1e-12)
+    np.testing.assert_allclose(
+        [result.values, result.error], [result.raw.values, result.raw.error], atol=1e-12
+    )
 
 
 def test_error_bars_hold_shot_noise_and_the_spread_of_circuits():
@@ -88,7 +111,9 @@ def test_error_bars_hold_shot_noise_and_the_spread_of_circuits():
 
 def test_a_job_is_analysed_by_a_rebuilt_experiment_and_by_no_other():
     def build(**changes):
-        return rpc.Experiment(**({"ensemble": PERMUTATION(2, 4, 2), "probe": OTOC, "realizations": 3} | changes))
+        return rpc.Experiment(
+            **({"ensemble": PERMUTATION(2, 4, 2), "probe": OTOC, "realizations": 3} | changes)
+        )
 
     first = build()
     job, again = SamplerV2(seed=1).run(first.circuits, shots=50).result(), build(seed=first.seed)
@@ -107,7 +132,9 @@ def test_a_job_is_analysed_by_a_rebuilt_experiment_and_by_no_other():
 @pytest.mark.parametrize("q", [2, 3])
 def test_references_have_the_gates_of_their_echo_on_a_device(q):
     backend, probe = FakeGuadalupeV2(), rpc.OTOC(shift(q), clock(q), 50)
-    experiment = rpc.Experiment(HAAR(q, 100, 2), probe, realizations=2, seed=1, depths=[2], sites=[52])
+    experiment = rpc.Experiment(
+        HAAR(q, 100, 2), probe, realizations=2, seed=1, depths=[2], sites=[52]
+    )
     assert {circuit.num_qubits for circuit in experiment.circuits} == {3 * (q - 1)}
     signal, reference = experiment.transpile(backend)[:2]
     assert [(s.name, s.qubits) for s in signal.data] == [(s.name, s.qubits) for s in reference.data]
@@ -118,7 +145,9 @@ def test_references_have_the_gates_of_their_echo_on_a_device(q):
     assert by_hand.count_ops()["cx"] >= 12
     ideal = experiment.run(SamplerV2(seed=1), backend=backend, shots=300)
     np.testing.assert_allclose(ideal.values, ideal.raw.values)
-    np.testing.assert_allclose(ideal.values, experiment.run(StatevectorSampler(seed=1), shots=300).values, atol=0.15)
+    np.testing.assert_allclose(
+        ideal.values, experiment.run(StatevectorSampler(seed=1), shots=300).values, atol=0.15
+    )
 
 
 def test_the_chain_is_a_path_that_avoids_a_bad_coupling():
@@ -128,13 +157,18 @@ def test_the_chain_is_a_path_that_avoids_a_bad_coupling():
         target["cx"][edge].error = 0.5
     better = best_chain(target, 6)
     assert len(set(better)) == 6
-    assert all(edge in target["cx"] and target["cx"][edge].error < 0.1 for edge in zip(better, better[1:], strict=False))
+    assert all(
+        edge in target["cx"] and target["cx"][edge].error < 0.1
+        for edge in zip(better, better[1:], strict=False)
+    )
 
 
 def test_mitigation_halves_the_error_on_a_fake_backend():
     backend, points = FakeManilaV2(), {"realizations": 30, "seed": 1, "depths": [3]}
     case = PERMUTATION(2, 6, 3), OTOC
-    result = rpc.Experiment(*case, **points).run(SamplerV2.from_backend(backend, seed=1), backend=backend, shots=2000)
+    result = rpc.Experiment(*case, **points).run(
+        SamplerV2.from_backend(backend, seed=1), backend=backend, shots=2000
+    )
     ideal = rpc.estimate(*case, **points).values
     raw, mitigated = (np.sqrt(np.mean((r.values - ideal) ** 2)) for r in (result.raw, result))
     assert mitigated < raw / 2
@@ -154,9 +188,13 @@ def test_a_decayed_reference_is_flagged(tmp_path):
 def test_leakage_is_reported_and_mitigation_helps_qutrits(case):
     protocol, probe = protocols(3)[case]
     probe = rpc.OTOC(clock(3), clock(3), 1) if case == "echo" else probe
-    experiment = rpc.Experiment(PERMUTATION(3, 2, 1), probe, protocol=protocol, realizations=4, seed=1, depths=[1])
+    experiment = rpc.Experiment(
+        PERMUTATION(3, 2, 1), probe, protocol=protocol, realizations=4, seed=1, depths=[1]
+    )
     ideal = experiment.run(SamplerV2(seed=2), shots=3000).values
-    result = experiment.run(noisy_sampler(pauli_error([("XI", 0.01), ("IX", 0.01), ("II", 0.98)])), shots=3000)
+    result = experiment.run(
+        noisy_sampler(pauli_error([("XI", 0.01), ("IX", 0.01), ("II", 0.98)])), shots=3000
+    )
     assert (result.leakage > 0.02).all()
     assert abs(result.values - ideal).sum() < abs(result.raw.values - ideal).sum()
 
@@ -166,7 +204,10 @@ def test_forward_protocols_run_on_the_permutation_sampler():
     experiment = rpc.Experiment(*case, realizations=80, seed=1, depths=[12])
     assert rpc.compare(experiment.run(rpc.PermutationSampler(), shots=2), average(*case)).agrees
     small = rpc.Experiment(PERMUTATION(3, 4, 2), rpc.Decorrelator(2), realizations=3, seed=1)
-    ours, aer = (small.analyze(s.run(small.circuits).result()) for s in (rpc.PermutationSampler(), SamplerV2()))
+    ours, aer = (
+        small.analyze(s.run(small.circuits).result())
+        for s in (rpc.PermutationSampler(), SamplerV2())
+    )
     np.testing.assert_array_equal(ours.values, aer.values)
 
 

@@ -37,8 +37,16 @@ def random_circuit(seed):
 @given(st.integers(0, 1000))
 def test_shots_follow_the_statevector(seed):
     circuit, shots = random_circuit(seed), 50_000
-    bits = rpc.PermutationSampler(seed=1).run([circuit.measure_all(inplace=False)], shots=shots).result()[0].data.meas
-    counts, expected = np.bincount(bits.array[:, 0], minlength=64), shots * Statevector(circuit).probabilities()
+    bits = (
+        rpc.PermutationSampler(seed=1)
+        .run([circuit.measure_all(inplace=False)], shots=shots)
+        .result()[0]
+        .data.meas
+    )
+    counts, expected = (
+        np.bincount(bits.array[:, 0], minlength=64),
+        shots * Statevector(circuit).probabilities(),
+    )
     common = expected > 5
     assert counts[~common].sum() < 3 * expected[~common].sum() + 10
     assert chisquare(counts[common], expected[common], sum_check=False).pvalue > 1e-5
@@ -81,7 +89,9 @@ def test_two_thousand_qubits():
     states = [*start[0, :500], examples.tilted(3), *start[0, 501:]]
     wide = encoding.prepare(states).compose(circuit.to_qiskit()).measure_all(inplace=False)
     digits = encoding.decode(rpc.PermutationSampler(seed=1).run([wide]).result()[0].data.meas)
-    counts = [(digits == final).all(axis=1).sum() for final in twins.run_configurations(circuit, start)]
+    counts = [
+        (digits == final).all(axis=1).sum() for final in twins.run_configurations(circuit, start)
+    ]
     assert sum(counts) == 1024
     assert chisquare(counts, 1024 * examples.tilted(3) ** 2).pvalue > 1e-3
 
@@ -96,6 +106,11 @@ def test_what_it_cannot_run_is_named():
     entangling.ryy(1, 1, 2)
     with branching.if_test((0, 1)):
         branching.x(0)
-    for name, circuit in {"h": interfering, "ryy": entangling, "if_else": branching, "mystery": opaque}.items():
+    for name, circuit in {
+        "h": interfering,
+        "ryy": entangling,
+        "if_else": branching,
+        "mystery": opaque,
+    }.items():
         with pytest.raises(ValueError, match=f"cannot run '{name}' on qubits"):
             rpc.PermutationSampler().run([circuit])

@@ -20,7 +20,10 @@ def touched(gates, site):
 @given(st.integers(2, 11), st.integers(0, 8), st.booleans(), st.data())
 def test_cones_match_a_walk_through_the_gates(num_sites, depth, ring, data):
     boundary = "periodic" if ring and num_sites % 2 == 0 else "open"
-    geometry, origin = Geometry(num_sites, depth, boundary), data.draw(st.integers(0, num_sites - 1))
+    geometry, origin = (
+        Geometry(num_sites, depth, boundary),
+        data.draw(st.integers(0, num_sites - 1)),
+    )
     bonds = [bond for layer in range(depth) for bond in twins.bonds(num_sites, layer, boundary)]
     assert list(map(tuple, geometry.pairs.tolist())) == bonds
     gates = list(enumerate(bonds))

@@ -85,7 +85,9 @@ def test_operators_are_traceless_normalised_and_standard(q):
     for matrix in (clock, shift, rpc.operators.random_hermitian(q, 1), *basis):
         assert abs(np.trace(matrix)) < 1e-14
         assert np.vdot(matrix, matrix) == pytest.approx(q)
-    np.testing.assert_allclose(np.einsum("aij,bji->ab", basis, basis), q * np.eye(q * q - 1), atol=1e-14)
+    np.testing.assert_allclose(
+        np.einsum("aij,bji->ab", basis, basis), q * np.eye(q * q - 1), atol=1e-14
+    )
     np.testing.assert_allclose(clock @ shift, np.exp(2j * np.pi / q) * shift @ clock, atol=1e-14)
     assert shift[1, 0] == 1
     assert basis[1, 0, 1].imag < 0

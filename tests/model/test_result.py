@@ -30,7 +30,9 @@ def assert_same(first, second):
 
 def noisy_result():
     model = NoiseModel()
-    model.add_all_qubit_quantum_error(amplitude_damping_error(0.1).expand(amplitude_damping_error(0.2)), "cx")
+    model.add_all_qubit_quantum_error(
+        amplitude_damping_error(0.1).expand(amplitude_damping_error(0.2)), "cx"
+    )
     return rpc.estimate(CHAIN, rpc.Purity([0]), realizations=2, noise_model=model)
 
 
@@ -54,9 +56,13 @@ def test_every_kind_of_result_survives_a_file(make, tmp_path):
 @pytest.mark.parametrize("seed", [None, np.random.SeedSequence([1, 2]).spawn(3)[2]])
 def test_a_loaded_result_repeats_its_run(name, seed, tmp_path):
     probe = examples.probe(name, 2, 4)
-    rpc.estimate(CHAIN, probe, realizations=3, seed=seed, depths=[0, 2], samples=2).save(tmp_path / "r")
+    rpc.estimate(CHAIN, probe, realizations=3, seed=seed, depths=[0, 2], samples=2).save(
+        tmp_path / "r"
+    )
     old = rpc.Result.load(tmp_path / "r")
-    arguments = {key: getattr(old, key) for key in ("realizations", "method", "seed", "depths", "sites")}
+    arguments = {
+        key: getattr(old, key) for key in ("realizations", "method", "seed", "depths", "sites")
+    }
     assert_same(rpc.estimate(old.ensemble, old.probe, **arguments, **old.options), old)
 
 
@@ -69,7 +75,11 @@ def test_files_of_format_version_1_open_whole():
     for name in ("values", "error", "extremes", "depths", "sites"):
         np.testing.assert_allclose(getattr(result, name), getattr(again, name), atol=1e-13)
     measured = rpc.Result.load(SAMPLES / "experiment-v1.npz")
-    assert (measured.method, measured.options["shots"], measured.raw.method) == ("echo", 100, "echo")
+    assert (measured.method, measured.options["shots"], measured.raw.method) == (
+        "echo",
+        100,
+        "echo",
+    )
     assert measured.leakage.shape == measured.flagged.shape == measured.raw.values.shape == (3, 4)
 
 
@@ -77,7 +87,9 @@ def test_no_damage_goes_unnoticed(tmp_path):
     original, path = (SAMPLES / "result-v1.npz").read_bytes(), tmp_path / "damaged"
     intact, messages = rpc.Result.load(SAMPLES / "result-v1.npz"), []
     for position in range(0, len(original), 23):
-        flipped = original[:position] + bytes([original[position] ^ 0x55]) + original[position + 1 :]
+        flipped = (
+            original[:position] + bytes([original[position] ^ 0x55]) + original[position + 1 :]
+        )
         for damaged in (flipped, original[:position]):
             path.write_bytes(damaged)
             try:
@@ -118,7 +130,13 @@ def test_csv_has_every_point_at_full_precision(tmp_path):
         assert (float(row["t"]), float(row["x"])) == (point[0] / 2, (point[1] - 2) / 2)
 
 
-@pytest.mark.parametrize(("boundary", "origin"), [("open", 6), ("open", 7), ("periodic", 0), ("periodic", 13)])
+@pytest.mark.parametrize(
+    ("boundary", "origin"), [("open", 6), ("open", 7), ("periodic", 0), ("periodic", 13)]
+)
 def test_x_and_t_are_the_arguments_of_the_closed_forms(boundary, origin):
-    result = rpc.exact.average(rpc.PermutationBrickwork(3, 14, 5, boundary), rpc.Decorrelator(origin))
-    np.testing.assert_allclose(result.values, rpc.exact.closed_form.decorrelator(3, result.x, result.t[:, None]))
+    result = rpc.exact.average(
+        rpc.PermutationBrickwork(3, 14, 5, boundary), rpc.Decorrelator(origin)
+    )
+    np.testing.assert_allclose(
+        result.values, rpc.exact.closed_form.decorrelator(3, result.x, result.t[:, None])
+    )

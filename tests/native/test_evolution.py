@@ -21,7 +21,14 @@ def test_states_match_dense_matrices(kind, chain):
 
 
 @pytest.mark.parametrize(
-    "chain", [(2, 19, 9, "open"), (2, 14, 30, "periodic"), (3, 10, 11, "periodic"), (5, 7, 6, "open"), (40, 3, 4, "open")]
+    "chain",
+    [
+        (2, 19, 9, "open"),
+        (2, 14, 30, "periodic"),
+        (3, 10, 11, "periodic"),
+        (5, 7, 6, "open"),
+        (40, 3, 4, "open"),
+    ],
 )
 def test_states_that_take_several_passes_and_threads(chain):
     circuit, (q, num_sites, *_) = rpc.PermutationBrickwork(*chain).sample(1), chain
@@ -38,7 +45,9 @@ def test_fused_unitaries_match_qiskit(chain):
     circuit, encoding = rpc.HaarBrickwork(*chain).sample(1), rpc.QuditEncoding(chain[0])
     vector = examples.vector(chain[0] ** chain[1], 1)
     expected = Statevector(encoding.embed_state(vector)).evolve(circuit.to_qiskit())
-    np.testing.assert_allclose(rpc.evolve_state(circuit, vector), encoding.extract_state(expected), atol=1e-13)
+    np.testing.assert_allclose(
+        rpc.evolve_state(circuit, vector), encoding.extract_state(expected), atol=1e-13
+    )
 
 
 @pytest.mark.parametrize("kind", examples.ENSEMBLES)
@@ -72,7 +81,11 @@ def test_long_chains_single_configurations_and_narrow_types():
     start = np.random.default_rng(0).integers(2, size=(1200, 2000)).astype(bool)
     expected = twins.run_configurations(circuit, start)
     np.testing.assert_array_equal(rpc.evolve_configurations(circuit, start), expected)
-    np.testing.assert_array_equal(rpc.evolve_configurations(circuit, start[0].tolist()), expected[0])
+    np.testing.assert_array_equal(
+        rpc.evolve_configurations(circuit, start[0].tolist()), expected[0]
+    )
     wide = rpc.PermutationBrickwork(300, 2, 1).sample(1)
     small = np.arange(200, dtype=np.uint8).reshape(100, 2)
-    np.testing.assert_array_equal(rpc.evolve_configurations(wide, small), twins.run_configurations(wide, small))
+    np.testing.assert_array_equal(
+        rpc.evolve_configurations(wide, small), twins.run_configurations(wide, small)
+    )

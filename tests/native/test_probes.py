@@ -16,7 +16,9 @@ def test_small_circuits_are_exact(case):
     np.testing.assert_allclose(result.values, twins.value(circuit, probe), atol=1e-12)
 
 
-@pytest.mark.parametrize(("kind", "name"), [p for p in examples.PAIRINGS if p[1] not in ("Purity", "MutualInformation")])
+@pytest.mark.parametrize(
+    ("kind", "name"), [p for p in examples.PAIRINGS if p[1] not in ("Purity", "MutualInformation")]
+)
 @pytest.mark.parametrize("diagonal", [False, True])
 def test_sampled_traces_are_unbiased(kind, name, diagonal, monkeypatch):
     circuit, probe = kind(3, 4, 3).sample(2), examples.probe(name, 3, 4)
@@ -24,14 +26,19 @@ def test_sampled_traces_are_unbiased(kind, name, diagonal, monkeypatch):
         probe = type(probe)(np.diag(np.diag(probe.a)), probe.b, 1)
     # Otherwise so many repeats would be spent on the exact sum.
     monkeypatch.setattr("qiskit_rpc.native.base._affordable", lambda *_: 0)
-    result = rpc.evaluate(circuit, probe, seed=1, samples=3 if name != "OTOC" else 1, repeats=400, depths=[1, 3])
+    result = rpc.evaluate(
+        circuit, probe, seed=1, samples=3 if name != "OTOC" else 1, repeats=400, depths=[1, 3]
+    )
     expected = twins.value(circuit, probe)[[1, 3]]
     assert result.error.any()
     assert (abs(result.values - expected) <= 4 * result.error + 1e-12).all()
 
 
 def test_the_square_of_a_sampled_correlation_is_not_biased():
-    ensemble, probe = rpc.PermutationBrickwork(3, 6, 3), rpc.CorrelationSquared(clock(3), clock(3), 2)
+    ensemble, probe = (
+        rpc.PermutationBrickwork(3, 6, 3),
+        rpc.CorrelationSquared(clock(3), clock(3), 2),
+    )
     sampled = rpc.estimate(ensemble, probe, realizations=2000, samples=4, seed=1, depths=[3])
     exact = rpc.exact.average(ensemble, probe, depths=[3])
     assert rpc.compare(sampled, exact).agrees
@@ -53,7 +60,9 @@ def test_the_square_of_a_sampled_correlation_is_not_biased():
 def test_a_thousand_sites_agree_with_the_exact_average(kind, probe, depth):
     sampled = rpc.estimate(kind(3, 1000, depth), probe, realizations=100, seed=1, depths=[depth])
     assert sampled.values.any()
-    assert rpc.compare(sampled, rpc.exact.average(kind(3, 1000, depth), probe, depths=[depth])).agrees
+    assert rpc.compare(
+        sampled, rpc.exact.average(kind(3, 1000, depth), probe, depths=[depth])
+    ).agrees
 
 
 @pytest.mark.parametrize(("kind", "name"), examples.PAIRINGS)
@@ -69,5 +78,7 @@ def test_chosen_points_are_those_of_the_full_table(kind, name, method):
 @pytest.mark.parametrize("method", ["aer_statevector", "aer_density_matrix"])
 def test_all_methods_see_the_same_circuits_and_states(method):
     case = rpc.HaarBrickwork(3, 3, 3), rpc.Purity([0])
-    ours, theirs = (rpc.estimate(*case, realizations=5, seed=3, method=m) for m in ("native", method))
+    ours, theirs = (
+        rpc.estimate(*case, realizations=5, seed=3, method=m) for m in ("native", method)
+    )
     np.testing.assert_allclose([ours.values, ours.error], [theirs.values, theirs.error], atol=1e-12)

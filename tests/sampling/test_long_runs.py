@@ -47,7 +47,11 @@ def test_forked_workers_after_threads_have_started(method):
 
 
 def test_a_dask_cluster_that_loses_a_worker(monkeypatch):
-    expected, received, lost = rpc.estimate(*CASE, realizations=600, seed=1), workers._Batches.received, []
+    expected, received, lost = (
+        rpc.estimate(*CASE, realizations=600, seed=1),
+        workers._Batches.received,
+        [],
+    )
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
         processes = list(client.run(os.getpid).values())
@@ -68,7 +72,9 @@ def test_more_realizations_extend_a_run_without_repeating_it(name, tmp_path, mon
     case, path = (rpc.PermutationBrickwork(3, 12, 4), examples.probe(name, 3, 12)), tmp_path / "run"
     first = rpc.estimate(*case, realizations=5, checkpoint=path)
     expected, done, run = rpc.estimate(*case, realizations=9, seed=first.seed), [], Task.run
-    monkeypatch.setattr(Task, "run", lambda self, span, threads: done.extend(span) or run(self, span, threads))
+    monkeypatch.setattr(
+        Task, "run", lambda self, span, threads: done.extend(span) or run(self, span, threads)
+    )
     for _ in range(2):
         assert_identical(rpc.estimate(*case, realizations=9, checkpoint=path), expected)
     assert done == [5, 6, 7, 8]
@@ -78,12 +84,16 @@ def test_more_realizations_extend_a_run_without_repeating_it(name, tmp_path, mon
 def test_an_interrupted_command_resumes(stop, tmp_path):
     path = tmp_path / "run"
     flags = "run decorrelator -q 3 -n 40 -d 16 -r 1000000 --seed 1 --checkpoint".split()
-    with subprocess.Popen([sys.executable, "-m", "qiskit_rpc", *flags, path], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "qiskit_rpc", *flags, path], stderr=subprocess.PIPE, text=True
+    ) as process:
         while not path.exists() and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)
         message = process.communicate()[1]
-    assert stop == signal.SIGKILL or message == "qiskit-rpc: interrupted; the same command resumes\n"
+    assert (
+        stop == signal.SIGKILL or message == "qiskit-rpc: interrupted; the same command resumes\n"
+    )
     with np.load(path) as stored:
         count = json.loads(stored["header"].tobytes())["sums"]["count"] + 50
     resumed = rpc.estimate(*CASE, realizations=count, seed=1, checkpoint=path)
@@ -126,4 +136,6 @@ def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
     case = rpc.PermutationBrickwork(3, 4, 3, "periodic"), probe
     resumed = rpc.estimate(*case, realizations=15, checkpoint=path)
     fresh = rpc.estimate(*case, realizations=15, seed=5)
-    np.testing.assert_allclose([resumed.values, resumed.error], [fresh.values, fresh.error], atol=1e-14)
+    np.testing.assert_allclose(
+        [resumed.values, resumed.error], [fresh.values, fresh.error], atol=1e-14
+    )

@@ -33,19 +33,29 @@ def test_errors_are_standard_errors_across_realizations(name):
 
 def test_the_mutual_information_is_annealed_and_its_error_matches_a_jackknife():
     ensemble, probe = rpc.PermutationBrickwork(2, 4, 3), rpc.MutualInformation([0, 1], [0.85, 0.15])
-    purities = np.array([twins.collisions(ensemble.sample(1, realization=i), probe) for i in range(300)])
+    purities = np.array(
+        [twins.collisions(ensemble.sample(1, realization=i), probe) for i in range(300)]
+    )
     left_out = [twins.annealed((purities.sum(axis=0) - one) / 299) for one in purities]
     result = rpc.estimate(ensemble, probe, realizations=300, seed=1)
     np.testing.assert_allclose(result.values, twins.annealed(purities.mean(axis=0)), atol=1e-13)
-    np.testing.assert_allclose(result.error, np.std(left_out, axis=0) * 299**0.5, rtol=0.01, atol=1e-12)
+    np.testing.assert_allclose(
+        result.error, np.std(left_out, axis=0) * 299**0.5, rtol=0.01, atol=1e-12
+    )
 
 
 HARD_CASES = {
     "rare events at the edge": (rpc.PermutationBrickwork(2, 24, 11), rpc.Decorrelator(12)),
     "mostly zero": (rpc.PermutationBrickwork(2, 8, 5), rpc.Correlation(shift(2), shift(2), 4)),
-    "complex": (rpc.PermutationBrickwork(3, 4, 3), rpc.Correlation(clock(3), examples.matrix(3, 1), 2)),
+    "complex": (
+        rpc.PermutationBrickwork(3, 4, 3),
+        rpc.Correlation(clock(3), examples.matrix(3, 1), 2),
+    ),
     "skewed": (rpc.PermutationBrickwork(3, 4, 3), rpc.CorrelationSquared(shift(3), shift(3), 2)),
-    "non-linear": (rpc.PermutationBrickwork(3, 4, 3), rpc.MutualInformation([0, 1], [0.7, 0.2, 0.1])),
+    "non-linear": (
+        rpc.PermutationBrickwork(3, 4, 3),
+        rpc.MutualInformation([0, 1], [0.7, 0.2, 0.1]),
+    ),
 }
 
 
