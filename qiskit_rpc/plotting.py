@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_rpc.model import checks, probes
+from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.result import Result
 from qiskit_rpc.sampling.comparison import values_on
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 #: Okabe and Ito's palette, which all common kinds of colour vision tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_EXACT = "0.3"
 _MARKERS = "os^Dv"
 _MOST_PROFILES = 4
 _MOST_MARKERS = 60
@@ -74,17 +76,16 @@ def plot(
         _heat_map(ax, result)
     else:
         _curves(ax, result, expected, label)
-    source = result.ensemble
-    gates = (
-        "permutation"
-        if source.is_permutation
-        else "Haar"
-        if hasattr(source, "sample")
-        else "unitary"
-    )
-    ax.set_title(f"{gates} gates, q = {source.q}, {source.num_sites} sites, {source.boundary}")
+    ax.set_title(_title(result))
     figure: Any = ax.figure
     return figure.figure  # type: ignore[no-any-return]
+
+
+def _title(result: Result) -> str:
+    source = result.ensemble
+    general = "unitary" if isinstance(source, Brickwork) else "Haar"
+    gates = "permutation" if source.is_permutation else general
+    return f"{gates} gates, q = {source.q}, {source.num_sites} sites, {source.boundary}"
 
 
 def _real(result: Result, *arrays: Array) -> tuple[str, list[Array]]:
@@ -98,9 +99,8 @@ def _real(result: Result, *arrays: Array) -> tuple[str, list[Array]]:
 
 def _log_floor(result: Result, values: Array) -> float | None:
     """The lower end of a log scale, if the values decay enough for one."""
-    error = np.nan_to_num(result.error) + 1e-14 * np.abs(values[0]).max() * (
-        result.method != "exact"
-    )
+    rounding = 0 if result.method == "exact" else 1e-14 * np.abs(values[0]).max()
+    error = np.nan_to_num(result.error) + rounding
     if not isinstance(result.probe, _DECAYING) or (values < -5 * error).any():
         return None
     clear = values[values > 2 * error]
@@ -113,16 +113,19 @@ def _heat_map(ax: Axes, result: Result) -> None:
     from matplotlib.colors import LogNorm, Normalize
 
     name, (values,) = _real(result, result.values)
-    norm, colours = Normalize(min(np.nanmin(values), 0), np.nanmax(values) or 1), "viridis"
+    # The spike at depth 0 would use up the colours.
+    low, high = np.nanmin(values), np.nanmax(values[result.depths > 0]) or np.nanmax(values) or 1
+    norm, colours = Normalize(min(low, 0), high), "viridis"
+    extend = "max" if np.nanmax(values) > high else "neither"
     if (floor := _log_floor(result, values)) is not None:
-        norm, values = LogNorm(floor, np.nanmax(values)), np.maximum(values, floor)
-    elif np.nanmin(values) < -np.nanmax(np.abs(values)) / 5:
-        norm, colours = Normalize(-np.nanmax(np.abs(values)), np.nanmax(np.abs(values))), "RdBu_r"
+        norm, values, extend = LogNorm(floor, np.nanmax(values)), np.maximum(values, floor), "min"
+    elif low < -abs(high) / 5:
+        norm, colours = Normalize(-max(high, -low), max(high, -low)), "RdBu_r"
     assert result.sites is not None
     mesh = ax.pcolormesh(
         result.sites, result.depths, values, norm=norm, cmap=colours, rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label=name, extend="neither" if floor is None else "min")
+    ax.figure.colorbar(mesh, ax=ax, label=name, extend=extend)
     ax.set(xlabel="site", ylabel="depth (layers)")
     ax.locator_params(integer=True)
 
@@ -155,9 +158,15 @@ def _tidy_log_axis(ax: Axes) -> None:
     """Fit the axis to the points, as an error bar may reach zero, and label short spans plainly."""
     from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-    heights = np.concatenate([line.get_ydata() for line in ax.lines if line.get_marker() != "_"])
-    low, high = np.nanmin(heights.astype(float)), np.nanmax(heights.astype(float))
-    margin = max((high / low) ** 0.06, 1.05)
+    points, caps = (
+        np.concatenate(
+            [[], *(line.get_ydata() for line in ax.lines if (line.get_marker() == "_") == cap)]
+        ).astype(float)
+        for cap in (False, True)
+    )
+    heights = np.append(points, caps[caps > np.nanmin(points) / 3])
+    low, high = np.nanmin(heights), np.nanmax(heights)
+    margin = max((high / low) ** 0.04, 1.02)
     ax.set_yscale("log")
     ax.set_ylim(low / margin, high * margin)
     if high < 100 * low:
@@ -181,7 +190,8 @@ def _series(ax: Axes, result: Result, at: Array, arrays: list[Array], label: str
     shown = slice(None, None, -(-len(at) // _MOST_MARKERS))
     style: dict[str, Any] = {"color": colour, "fmt": marker, "markersize": 5, "capsize": 2}
     for exact in expected:
-        ax.plot(at, exact, color=colour, linewidth=1.2)
+        one_of_several = result.values.size > len(at)
+        ax.plot(at, exact, color=colour if one_of_several else _EXACT, linewidth=1.2)
     if result.method == "exact":
         dashes = "--" if expected else "-"
         ax.plot(at, values, dashes, color=colour, label=label, gid="series")
@@ -201,7 +211,7 @@ def _legend(ax: Axes, exact: bool, raw: bool) -> None:
     """Add a key for the line or the open markers, once however many series have them."""
     present = ax.get_legend_handles_labels()[1]
     if exact and "exact" not in present:
-        ax.plot([], [], color="0.3", linewidth=1.2, label="exact")
+        ax.plot([], [], color=_EXACT, linewidth=1.2, label="exact")
     if raw and "raw" not in present:
-        ax.plot([], [], "o", color="0.3", markerfacecolor="white", label="raw")
+        ax.plot([], [], "o", color=_EXACT, markerfacecolor="white", label="raw")
     ax.legend(fontsize="small", framealpha=0.7)

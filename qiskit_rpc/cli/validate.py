@@ -23,7 +23,7 @@ _ROW = "{:<12}{:<3}{:<8}{:<20}{:<18}{:<9}{:<9}{:<7}{}"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--realizations", type=int, default=250, help="circuits for each check (default: 250)"
+        "--realizations", type=int, default=200, help="circuits for each check (default: 200)"
     )
     parser.add_argument("--seed", type=int, default=1, help="the random seed (default: 1)")
     parser.add_argument(

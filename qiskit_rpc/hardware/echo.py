@@ -96,8 +96,8 @@ class Echo(Protocol):
             *controls, target = (qubits[bit] for bit in wires_of(parity))
             for control in controls:
                 circuit.cx(control, target)
-            # The full turn keeps the parameter in the circuit even if the angle is 0.
-            circuit.rz((angles[parity] + 4 * np.pi) * _KICK, target)
+            # A full turn in place of 0 keeps the parameter in the circuit.
+            circuit.rz((angles[parity] or 4 * np.pi) * _KICK, target)
             for control in controls:
                 circuit.cx(control, target)
 

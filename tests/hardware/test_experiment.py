@@ -4,6 +4,7 @@ from qiskit import transpile
 from qiskit.primitives import PrimitiveResult, StatevectorSampler
 from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import qiskit_rpc as rpc
@@ -171,7 +172,16 @@ def test_mitigation_halves_the_error_on_a_fake_backend():
     )
     ideal = rpc.estimate(*case, **points).values
     raw, mitigated = (np.sqrt(np.mean((r.values - ideal) ** 2)) for r in (result.raw, result))
-    assert mitigated < raw / 2
+    assert mitigated < raw / 4
+
+
+def test_the_runtime_sampler_accepts_the_circuits_in_its_local_mode():
+    backend, case = FakeManilaV2(), (PERMUTATION(2, 4, 2), OTOC)
+    sampler = RuntimeSampler(mode=backend, options={"simulator": {"seed_simulator": 1}})
+    points = {"realizations": 4, "seed": 1, "depths": [2]}
+    result = rpc.Experiment(*case, **points).run(sampler, backend=backend)
+    assert result.options["backend"] == backend.name
+    np.testing.assert_allclose(result.values, rpc.estimate(*case, **points).values, atol=0.1)
 
 
 def test_a_decayed_reference_is_flagged(tmp_path):

@@ -83,7 +83,21 @@ def test_more_realizations_extend_a_run_without_repeating_it(name, tmp_path, mon
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_command_resumes(stop, tmp_path):
     path = tmp_path / "run"
-    flags = "run decorrelator -q 3 -n 40 -d 16 -r 1000000 --seed 1 --checkpoint".split()
+    flags = [
+        "run",
+        "decorrelator",
+        "-q",
+        "3",
+        "-n",
+        "40",
+        "-d",
+        "16",
+        "-r",
+        "1000000",
+        "--seed",
+        "1",
+        "--checkpoint",
+    ]
     with subprocess.Popen(
         [sys.executable, "-m", "qiskit_rpc", *flags, path], stderr=subprocess.PIPE, text=True
     ) as process:
