@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from distributed import LocalCluster
 
 import qiskit_rpc as rpc
 from qiskit_rpc.cli import main
@@ -93,6 +94,17 @@ def test_errors_take_one_line(command, message, capsys):
     assert status(command) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_a_dask_scheduler_or_the_name_of_its_extra(monkeypatch, capsys):
+    with LocalCluster(
+        1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        command = f"run otoc {CHAIN} -r 20 --seed 1 --exact --scheduler {cluster.scheduler_address}"
+        assert status(command) == 0
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert status(command) == 2
+    assert "install the extra qiskit-rpc[dask]" in capsys.readouterr().err
 
 
 def test_importing_loads_no_heavy_extra():

@@ -55,7 +55,7 @@ class AerEngine(Engine):
 
     def memory(self) -> int:
         # Aer copies data on its way in and out.
-        return 3 * self._circuit_bytes()
+        return 4 * self._circuit_bytes()
 
     def measure(self, realizations: Iterable[Realization], threads: int | None) -> list[Array]:
         recipe, waiting = self._recipe(), list(realizations)
@@ -82,6 +82,9 @@ class AerEngine(Engine):
             outcome = simulator.run(job, shots=1).result()
             if not outcome.success:
                 raise RuntimeError(f"Aer failed: {outcome.status}")
+            # Circuits sit in reference cycles, so their states would pile up until a collection.
+            for circuit in job:
+                circuit.clear()
             yield from (outcome.data(index) for index in range(len(job)))
             del job, outcome
 

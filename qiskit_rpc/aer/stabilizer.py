@@ -1,12 +1,18 @@
-"""``method="aer_stabilizer"``: qubit permutation circuits are Clifford circuits."""
+"""``method="aer_stabilizer"``: qubit permutation circuits are Clifford circuits.
+
+Their CX gates turn X into a string of X, and Z into a string of Z. Flipping the origin of an
+all-zero state in the other basis therefore spells that string out in the measured bits.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
 
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
 from qiskit_rpc.circuits.synthesis import synthesize
@@ -16,9 +22,6 @@ from qiskit_rpc.model.engine import Settings, Unsupported
 from qiskit_rpc.model.linalg import traceless, weight
 from qiskit_rpc.model.operators import gell_mann
 from qiskit_rpc.model.problem import Problem, Realization
-
-#: The X and Z bits of the Pauli matrices X, Y and Z.
-_PAULI_BITS = ((1, 0), (1, 1), (0, 1))
 
 
 class StabilizerEngine(AerEngine):
@@ -34,49 +37,65 @@ class StabilizerEngine(AerEngine):
             )
         if isinstance(probe, probes.Decorrelator):
             # Damage is the X part of an evolved X, which is where it anticommutes with Z.
-            self._a, self._b, self._height = (0, 1), (1, 0), 1.0
+            a_parts, b_parts, self._height = "Z", "X", 1.0
         elif isinstance(probe, probes.OTOC):
-            self._a, self._b = _pauli_bits("a", probe.a), _pauli_bits("b", probe.b)
+            a_parts, b_parts = _pauli_parts("a", probe.a), _pauli_parts("b", probe.b)
             self._height = 2 * probe._traceless_weight()
         else:
             raise Unsupported(
                 f"it serves OTOC and Decorrelator, not {type(probe).__name__}; use method='native'"
             )
+        # The X part of b shows in the Z basis, where it meets the Z part of a, and vice versa.
+        self._bases = [of_a for of_a, of_b in ("ZX", "XZ") if of_a in a_parts and of_b in b_parts]
 
     def _data_bytes(self) -> int:
-        return 8 * len(self.problem.depths) * self.num_qubits**2
+        return self.num_qubits * (self.num_qubits + 200 * len(self.problem.depths))
 
     def _recipe(self) -> Recipe:
         return Recipe(self._circuits, self._anticommuting)
 
     def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
+        # X gates change only the sign of a Pauli string, which no commutator feels.
         for name, wires, _ in synthesize(tuple(gate.tolist()), 2).operations:
-            getattr(circuit, name)(*(qubits[wire] for wire in wires))
+            if name == "cx":
+                circuit.cx(*(qubits[wire] for wire in wires))
 
     def _circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         layers = self._layers(realization.circuit)
-        # Without a gate on every qubit, Aer would drop the idle ones from the saved tableau.
-        start = QuantumCircuit(self.num_qubits)
-        start.id(start.qubits)
-        yield self._evolved(start, layers, lambda circuit, label: circuit.save_clifford(label))
+        for basis in self._bases:
+            circuit = QuantumCircuit(self.num_qubits)
+            circuit.x(self.problem.probe.origin)
+            if basis == "X":
+                circuit.h(circuit.qubits)
+            yield self._evolved(circuit, layers, partial(self._measure, basis))
+
+    def _measure(self, basis: str, circuit: QuantumCircuit, label: str) -> None:
+        """The state is an eigenstate of this measurement, which therefore leaves it alone."""
+        sites = list(self.problem.sites)
+        circuit.add_register(register := ClassicalRegister(len(sites), label))
+        if basis == "X":
+            circuit.h(sites)
+        circuit.measure(sites, register)
+        if basis == "X":
+            circuit.h(sites)
 
     def _anticommuting(self, saved: Iterator[Saved]) -> Array:
-        origin, (a_x, a_z), (b_x, b_z) = self.problem.probe.origin, self._a, self._b
-        rows = []
-        for clifford in self._by_depth(next(saved)):
-            x = b_x * clifford.destab_x[origin] + b_z * clifford.stab_x[origin]
-            z = b_x * clifford.destab_z[origin] + b_z * clifford.stab_z[origin]
-            rows.append((x * a_z + z * a_x) % 2)
-        return np.asarray(self._height * np.array(rows)[:, self.problem.sites])
+        flipped, size = 0, math.prod(self.problem.shape)
+        for _ in self._bases:
+            (outcome,) = next(saved)["counts"]
+            flipped ^= int(outcome, 16)
+        packed = np.frombuffer(flipped.to_bytes(size // 8 + 1, "little"), np.uint8)
+        bits = np.unpackbits(packed, count=size, bitorder="little")
+        return np.asarray(self._height * bits.reshape(self.problem.shape))
 
 
-def _pauli_bits(name: str, operator: Array) -> tuple[int, int]:
+def _pauli_parts(name: str, operator: Array) -> str:
     """Which Pauli matrix an operator is, up to a factor and a multiple of the identity."""
     part = traceless(operator)
-    for index, bits in enumerate(_PAULI_BITS, 1):
+    for index, parts in enumerate(("X", "XZ", "Z"), 1):
         pauli = gell_mann(2, index)
         if weight(part - np.vdot(pauli, part) / 2 * pauli) <= 1e-24 * weight(operator):
-            return bits
+            return parts
     raise Unsupported(
         f"it needs Pauli operators, and {name}={checks.brief(operator)} is none; "
         "use method='native'"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -42,11 +43,11 @@ class StatevectorEngine(AerEngine):
             self.is_exact, self.samples = False, settings.samples or 1
 
     def _data_bytes(self) -> int:
-        vectors = len(self.problem.depths) + 2
+        vectors = len(self.problem.depths) + 1
         if isinstance(self.problem.probe, probes.OTOC):
-            vectors = 4
+            vectors = 3
         elif isinstance(self.problem.probe, probes.OperatorProbe):
-            vectors *= 2
+            vectors += 2
         return int(16 * vectors * 2**self.num_qubits)
 
     def _recipe(self) -> Recipe:
@@ -104,9 +105,11 @@ class StatevectorEngine(AerEngine):
         for vector in self._random_vectors(realization):
             for row in np.flatnonzero(problem.reached.any(axis=1)):
                 echo = self._echo(realization, problem.depths[row])
-                yield self._started(vector).compose(echo, copy=False)
-                for site in np.compress(problem.reached[row], problem.sites):
-                    yield self._started(apply_on_site(a, vector, site)).compose(echo, copy=False)
+                sites = np.compress(problem.reached[row], problem.sites)
+                for start in chain([vector], (apply_on_site(a, vector, site) for site in sites)):
+                    circuit = self._started(start)
+                    circuit.compose(echo, inplace=True, copy=False)
+                    yield circuit
 
     def _echo(self, realization: Realization, depth: int) -> QuantumCircuit:
         """``B = U b U†``, without the gates that commute with ``b``."""

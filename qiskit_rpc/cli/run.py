@@ -10,6 +10,7 @@ examples:
 from __future__ import annotations
 
 import argparse
+import importlib
 import multiprocessing
 import signal
 from concurrent.futures import ProcessPoolExecutor
@@ -65,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="default: a fresh one, which the result records")
     add("--samples", metavar="N", type=int, help="trajectories or random vectors for each circuit")
     add("--workers", metavar="N", type=int, help="worker processes (default: none)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on, in place of --workers")
     add("--checkpoint", metavar="FILE", help="keep the sums here, so that the same command resumes")
 
     add = parser.add_argument_group("exact average").add_argument
@@ -97,7 +99,7 @@ def execute(options: argparse.Namespace) -> int:
         _store(exact, files, "" if options.realizations is None else "-exact")
     if options.realizations is not None:
         passed = ("realizations", "method", "seed", "samples", "checkpoint")
-        with _executor(options.workers) as executor:
+        with _executor(options.workers, options.scheduler) as executor:
             given = {name: getattr(options, name) for name in passed}
             sampled = rpc.estimate(ensemble, probe, executor=executor, **given, **points)
         _store(sampled, files, "")
@@ -144,7 +146,18 @@ def _store(result: rpc.Result, files: dict[str, Path], tag: str) -> None:
             print(f"saved {path}")
 
 
-def _executor(workers: int | None) -> AbstractContextManager[Any]:
+def _executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
+    if scheduler is not None:
+        if workers is not None:
+            raise ValueError("--workers and --scheduler were both given; pass only one of them")
+        try:
+            distributed = importlib.import_module("distributed")
+        except ImportError:
+            raise RuntimeError(
+                "--scheduler needs Dask; install the extra qiskit-rpc[dask]"
+            ) from None
+        client: AbstractContextManager[Any] = distributed.Client(scheduler)
+        return client
     if workers is None:
         return nullcontext()
     # Workers are spawned, since a fork after OpenMP has started can hang. Ctrl-C is ours to handle.

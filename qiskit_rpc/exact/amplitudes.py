@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.linalg import is_diagonal, off_diagonal_part, traceless, weight
+from qiskit_rpc.model.linalg import clean_sum, is_diagonal, off_diagonal_part, traceless, weight
 
 
 class Spreading(NamedTuple):
@@ -43,7 +43,7 @@ def decorrelator(q: int) -> Spreading:
 
 
 def correlation(a: Array, b: Array) -> Spreading:
-    sums = complex(off_diagonal_part(a).sum() * off_diagonal_part(b).sum())
+    sums = clean_sum(off_diagonal_part(a)) * clean_sum(off_diagonal_part(b))
     spreading = decaying(len(a), sums)
     return spreading._replace(factor=spreading.factor / len(a) ** 2)
 

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from qiskit_rpc.exact import units
+from qiskit_rpc.exact import amplitudes, units
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array, MatrixLike
 from qiskit_rpc.model.ensembles import ENSEMBLES
-from qiskit_rpc.model.linalg import mean_trace, off_diagonal_part
+from qiskit_rpc.model.linalg import mean_trace
 
 __all__ = [
     "butterfly_velocity",
@@ -61,10 +61,10 @@ def correlation(
     q = checks.integer("q", q, 2)
     a, b = checks.operator("a", a, q), checks.operator("b", b, q)
     x, t = _positions_and_times(x, t)
-    overlaps = np.real_if_close(off_diagonal_part(a).sum() * off_diagonal_part(b).sum() / q**3)
+    overlaps = units.real_if_possible(amplitudes.correlation(a, b).strength / q**3)[0]
     constant = overlaps * q**2 * (q + 1) ** 2 / (2 * math.pi * (q - 1) ** 4)
     logs = 2 * t * math.log(4 * q / (q + 1) ** 2) - 2 * x**2 / t - 2 * np.log(t)
-    background = np.real_if_close(mean_trace(a) * mean_trace(b))
+    background = units.real_if_possible(mean_trace(a) * mean_trace(b))[0]
     values = background + constant * np.exp(logs)
     if not log:
         return units.scalar_or_array(values)

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from qiskit_rpc.exact import region_averages, site_averages
 from qiskit_rpc.exact.contraction import Average, Rows, converge
 from qiskit_rpc.model import checks, probes
-from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
+from qiskit_rpc.model.ensembles import Ensemble, HaarBrickwork, PermutationBrickwork, check_ensemble
 from qiskit_rpc.model.problem import Problem, pose
 from qiskit_rpc.model.result import Result, result_of
 
@@ -65,6 +65,8 @@ def average(
         AccuracyError: If ``rtol`` cannot be met. It carries the best result that was reached.
     """
     check_ensemble(ensemble)
+    if type(ensemble) not in (PermutationBrickwork, HaarBrickwork):
+        raise TypeError(f"ensemble={ensemble} has no known averaged gate; sample it with estimate")
     problem = pose(ensemble, probe, depths, sites)
     checks.instance("rtol", rtol, numbers.Real, "a positive number, such as 1e-4")
     if not 0 < rtol < 1:

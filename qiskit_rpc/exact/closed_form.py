@@ -208,7 +208,7 @@ def _profile(
             chances = [exact_covering(n, k, *odds) for n, k in np.transpose(points).tolist()]
             values[inside] += np.array(chances) * _rational(spreading.strength) * spreading.factor
         return units.scalar_or_array(values)
-    together, apart, amplitude = _real_if_possible(together, apart, spreading.amplitude)
+    together, apart, amplitude = units.real_if_possible(together, apart, spreading.amplitude)
     logs = np.full(site.shape, -np.inf)
     logs[inside] = log_covering(*points, *odds)
     # Scaling inside the exponential keeps a large amplitude from meeting an underflow.
@@ -223,11 +223,6 @@ def _profile(
         if at_start.any():
             spread = np.where(at_start, np.emath.log(together), spread)
     return units.scalar_or_array(spread)
-
-
-def _real_if_possible(*numbers: complex) -> Array:
-    array = np.array(numbers, dtype=complex)
-    return array.real if (np.abs(array.imag) <= 1e-15 * np.abs(array)).all() else array
 
 
 def _rational(number: complex) -> Fraction:

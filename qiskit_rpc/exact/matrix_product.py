@@ -75,8 +75,9 @@ class MatrixProductRow(SpinRow):
     def _compress(self, steps: Sequence[Step]) -> None:
         """Apply the layer from the left, keeping at each bond the range of a random sketch.
 
-        This successive randomized compression never forms the exact product, whose bonds are
-        15 times as large. Arrays lead with the spin, so each contraction is a batched product.
+        This is the successive randomized compression of Camaño, Epperly and Tropp. It never forms
+        the exact product, whose bonds are 15 times as large. Arrays lead with the spin, so that
+        each contraction is a batched product.
         """
         olds = [np.ascontiguousarray(tensor.transpose(1, 0, 2)) for tensor in self.tensors]
         carry, self.tensors = olds[0], []

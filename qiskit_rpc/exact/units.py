@@ -1,4 +1,4 @@
-"""Arguments in the paper's units, where a site and a layer each count one half."""
+"""Arguments and values of the formulas. A site and a layer each count one half."""
 
 from __future__ import annotations
 
@@ -46,6 +46,11 @@ def broadcast(x: Array, t: Array) -> tuple[Array, Array]:
 
 def scalar_or_array(values: Any) -> Any:
     return np.asarray(values)[()]
+
+
+def real_if_possible(*numbers: complex) -> Array:
+    array = np.array(numbers, dtype=complex)
+    return array.real if (np.abs(array.imag) <= 1e-15 * np.abs(array)).all() else array
 
 
 def _doubled(name: str, values: Array, meaning: str) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
@@ -11,30 +12,19 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, PrimitiveResult
 from qiskit.providers import BackendV2
 
-from qiskit_rpc.circuits.gate import BasisPermutationGate
 from qiskit_rpc.hardware import mitigation
-from qiskit_rpc.hardware.echo import Echo
-from qiskit_rpc.hardware.forward import Forward
-from qiskit_rpc.hardware.layout import compile_for
-from qiskit_rpc.hardware.protocol import Protocol, Tally, Trial
-from qiskit_rpc.hardware.purity import Bell, Randomized
+from qiskit_rpc.hardware.compilation import bind_kicks, compile_for, in_standard_gates
+from qiskit_rpc.hardware.protocol import Tally, Trial
 from qiskit_rpc.hardware.sampler import PermutationSampler
+from qiskit_rpc.hardware.selection import choose_protocol
 from qiskit_rpc.model import checks, records
 from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.engine import Unsupported
 from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
+from qiskit_rpc.model.memory import require_memory
 from qiskit_rpc.model.probes import Probe
-from qiskit_rpc.model.problem import Problem, pose
+from qiskit_rpc.model.problem import pose
 from qiskit_rpc.model.result import Result, result_of
 from qiskit_rpc.model.seeds import Seed, recorded_seed, root_seed
-
-#: In the order that ``protocol="auto"`` tries them.
-_PROTOCOLS: dict[str, type[Protocol]] = {
-    "echo": Echo,
-    "forward": Forward,
-    "bell": Bell,
-    "randomized": Randomized,
-}
 
 
 class Experiment:
@@ -72,12 +62,16 @@ class Experiment:
         check_ensemble(ensemble)
         self._problem = pose(ensemble, probe, depths, sites)
         self._realizations = checks.integer("realizations", realizations, 2)
-        self._name, self._protocol = _choose(self._problem, protocol)
+        require_memory(
+            200 * self._realizations * math.prod(self._problem.shape),
+            f"analysing realizations={realizations} of a table of shape {self._problem.shape}",
+            "ask for fewer points with depths= and sites=",
+        )
+        self._name, self._protocol = choose_protocol(self._problem, protocol)
         given = self._protocol.default_settings if settings is None else settings
         self._settings, self._seed = checks.integer("settings", given, 1), root_seed(seed)
-        identity = records.problem_record(self._problem) | {
-            "run": [self._name, self._realizations, self._settings, records.seed_record(self.seed)]
-        }
+        run = records.run_record(self._problem, self._seed)
+        identity = [run, self._name, self._realizations, self._settings]
         # Names of classical registers come back from every sampler, unlike metadata.
         self._prefix = f"rpc_{records.fingerprint(identity)[:12]}_"
 
@@ -94,14 +88,16 @@ class Experiment:
     @cached_property
     def circuits(self) -> list[QuantumCircuit]:
         """All circuits, in gates that Aer runs as they are. Each echo has its reference next."""
-        return _bound(map(_in_standard_gates, self._templates()), references=True)
+        return bind_kicks(map(in_standard_gates, self._templates()), references=True)
 
     def transpile(self, backend: BackendV2, *, optimization_level: int = 1) -> list[QuantumCircuit]:
         """:attr:`circuits` as ISA circuits, along a chain of the backend's best qubits.
 
         An echo and its reference are compiled once, and differ only in RZ angles.
         """
-        return _bound(self._compiled(backend, optimization_level), references=True)
+        return bind_kicks(
+            compile_for(backend, self._templates(), optimization_level), references=True
+        )
 
     def run(
         self,
@@ -123,10 +119,12 @@ class Experiment:
             "sampler", sampler, BaseSamplerV2, "a BaseSamplerV2, such as Aer's SamplerV2()"
         )
         shots = checks.integer("shots", shots, self._protocol.fewest_shots)
-        templates = self._templates() if backend is None else self._compiled(backend, 1)
+        templates = (
+            self._templates() if backend is None else compile_for(backend, self._templates(), 1)
+        )
         if backend is None and not isinstance(sampler, PermutationSampler):
-            templates = map(_in_standard_gates, templates)
-        circuits = _bound(templates, references=mitigate)
+            templates = map(in_standard_gates, templates)
+        circuits = bind_kicks(templates, references=mitigate)
         outcome = sampler.run(circuits, shots=shots).result() if circuits else PrimitiveResult([])
         result = self.analyze(outcome, mitigate=mitigate)
         if backend is not None:
@@ -182,10 +180,6 @@ class Experiment:
                 circuit.measure(circuit.qubits, register)
                 yield circuit
 
-    def _compiled(self, backend: BackendV2, optimization_level: int) -> Iterator[QuantumCircuit]:
-        checks.instance("backend", backend, BackendV2, "a BackendV2")
-        return compile_for(backend, map(_in_standard_gates, self._templates()), optimization_level)
-
     def _digits(self, primitive_result: Any, mitigate: bool) -> dict[str, list[Array]]:
         """The decoded shots under each register name, once they are known to be ours and whole."""
         jobs = (
@@ -217,7 +211,7 @@ class Experiment:
 
     def _tally(self, digits: dict[str, list[Array]]) -> tuple[Array, int]:
         """One tally for each realization and point, and the fewest shots of a circuit."""
-        known = self._protocol.known_values()
+        known: Any = self._protocol.known_values()
         sums = np.zeros((self._realizations, *known.shape, len(Tally._fields)))
         measured = np.zeros(known.shape, dtype=bool)
         for index, trial, names in self._trials():
@@ -225,51 +219,6 @@ class Experiment:
                 sums[index][point] += tally
                 measured[point] = True
         sums /= self._settings
-        for place in map(tuple, np.argwhere(~measured)):
-            sums[:, *place] = Tally(known[place], 0, known[place], 1)
+        certain = Tally(raw=known, leaked=0, kept_sum=known, kept=1)
+        sums[:, ~measured] = np.stack(np.broadcast_arrays(*certain), axis=-1)[~measured]
         return sums, min((len(run) for runs in digits.values() for run in runs), default=0)
-
-
-def _choose(problem: Problem[Any], protocol: str) -> tuple[str, Protocol]:
-    checks.choice("protocol", protocol, ("auto", *_PROTOCOLS))
-    able, reasons = {}, {}
-    for name, kind in _PROTOCOLS.items():
-        try:
-            able[name] = kind(problem)
-        except Unsupported as reason:
-            reasons[name] = str(reason)
-    if protocol == "auto" and able:
-        return next(iter(able.items()))
-    if protocol in able:
-        return protocol, able[protocol]
-    if able:
-        raise ValueError(
-            f"protocol={protocol!r} cannot measure {problem.probe}: {reasons[protocol]}; "
-            f"use protocol={next(iter(able))!r}"
-        )
-    needs = "; ".join(f"{name}: {reason}" for name, reason in reasons.items())
-    raise ValueError(
-        f"no protocol measures {problem.probe} ({needs}); "
-        "use such a probe, or simulate this one with estimate"
-    )
-
-
-def _in_standard_gates(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Inline the permutation gates in order, which ``decompose`` would not keep."""
-    inlined = circuit.copy_empty_like()
-    for instruction in circuit.data:
-        if isinstance(instruction.operation, BasisPermutationGate):
-            inlined.compose(instruction.operation.definition, instruction.qubits, inplace=True)
-        else:
-            inlined.append(instruction, copy=False)
-    return inlined
-
-
-def _bound(templates: Iterable[QuantumCircuit], references: bool) -> list[QuantumCircuit]:
-    circuits = []
-    for template in templates:
-        if not template.num_parameters:
-            circuits.append(template)
-            continue
-        circuits += [template.assign_parameters([kick]) for kick in (1, 0)[: 1 + references]]
-    return circuits

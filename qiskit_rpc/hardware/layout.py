@@ -1,40 +1,17 @@
-"""Compile circuits for a backend, along a chain of good qubits."""
+"""Find a chain of good qubits on a backend."""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-from qiskit import QuantumCircuit
-from qiskit.providers import BackendV2
-from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler import Target
 
 #: How many partial chains the search keeps.
 _BEAM = 1000
 #: About how often an experiment uses each coupling, for each readout.
 _GATES_PER_READOUT = 8
-
-
-def compile_for(
-    backend: BackendV2, circuits: Iterable[QuantumCircuit], optimization_level: int
-) -> Iterator[QuantumCircuit]:
-    compilers: dict[int, PassManager] = {}
-    for circuit in circuits:
-        width = circuit.num_qubits
-        if width > (backend.num_qubits or width):
-            raise ValueError(
-                f"a circuit needs {width} qubits and backend={backend.name!r} has "
-                f"{backend.num_qubits}; ask for smaller depths, or use a larger backend"
-            )
-        if width not in compilers:
-            compilers[width] = generate_preset_pass_manager(
-                optimization_level,
-                backend,
-                initial_layout=best_chain(backend.target, width),
-                seed_transpiler=0,
-            )
-        yield compilers[width].run(circuit)
 
 
 def best_chain(target: Target, length: int) -> list[int] | None:

@@ -90,7 +90,7 @@ class Bell(_PurityProtocol):
 class Randomized(_PurityProtocol):
     """After Haar-random rotations of each site, two shots score ``Π_j (q if equal else -1)``.
 
-    See Elben, Vermersch, Roos and Zoller, Phys. Rev. A 99, 052323 (2019).
+    The estimator is due to Elben, Vermersch, Roos and Zoller.
     """
 
     default_settings = 8

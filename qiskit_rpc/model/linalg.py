@@ -12,8 +12,17 @@ from scipy.linalg.blas import zherk
 from qiskit_rpc.model.checks import Array, unitarity_defect
 
 
+def clean_sum(terms: Array) -> complex:
+    """A sum whose parts are exactly 0 if only rounding is left of them.
+
+    The trace of a clock matrix comes out as 1e-16, which would bury a correlation of 1e-100.
+    """
+    total, noise = complex(np.sum(terms)), 1e-15 * np.abs(terms).sum()
+    return complex(*(part if abs(part) > noise else 0.0 for part in (total.real, total.imag)))
+
+
 def mean_trace(matrix: Array) -> complex:
-    return complex(np.trace(matrix)) / len(matrix)
+    return clean_sum(np.diagonal(matrix)) / len(matrix)
 
 
 def traceless(matrix: Array) -> Array:

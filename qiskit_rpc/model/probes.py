@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array, MatrixLike
 from qiskit_rpc.model.haar import haar_vectors
-from qiskit_rpc.model.linalg import mean_trace, traceless, weight
+from qiskit_rpc.model.linalg import clean_sum, mean_trace, traceless, weight
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -86,7 +86,7 @@ class OperatorProbe(SiteProbe):
         checks.operator("a (and b)", self.a, q)
 
     def _overlaps(self) -> tuple[complex, complex]:
-        together = complex(np.sum(self.a * self.b.T)) / len(self.a)
+        together = clean_sum(self.a * self.b.T) / len(self.a)
         return together, mean_trace(self.a) * mean_trace(self.b)
 
     def _traceless_weight(self) -> float:

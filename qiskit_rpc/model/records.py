@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from qiskit_rpc.model.ensembles import ENSEMBLES, Ensemble
 from qiskit_rpc.model.geometry import Geometry
 from qiskit_rpc.model.probes import PROBES, Probe
 from qiskit_rpc.model.problem import Problem
+from qiskit_rpc.model.seeds import recorded_seed
 
 Record = dict[str, Any]
 
@@ -58,12 +60,18 @@ def seed_from(record: int | Record | None) -> int | np.random.SeedSequence | Non
     return np.random.SeedSequence(**record) if isinstance(record, dict) else record
 
 
-def problem_record(problem: Problem[Probe]) -> Record:
+def run_record(problem: Problem[Probe], seed: np.random.SeedSequence) -> Record:
+    """What a run measures, and on which circuits."""
+    assert isinstance(problem.source, Ensemble)
+    witness = replace(problem.source, q=2, num_sites=2, depth=9, boundary="open").sample(seed)
     return {
         "ensemble": source_record(problem.source),
         "probe": probe_record(problem.probe),
         "depths": problem.depths,
         "sites": problem.sites,
+        "seed": seed_record(recorded_seed(seed)),
+        # Should another NumPy draw other gates from this seed, these expose it.
+        "draws": witness.gates,
     }
 
 

@@ -60,12 +60,12 @@ class Result:
 
     @property
     def t(self) -> Array:
-        """The paper's time of each row: half the depth."""
+        """The paper's time of each row, which is half the depth."""
         return self.depths / 2
 
     @property
     def x(self) -> Array | None:
-        """The paper's position of each column: half the distance from the origin.
+        """The paper's position of each column, which is half the distance from the origin.
 
         On a ring it is taken the shorter way round. The paper's origin is even; an odd one sees
         the mirror image of that circuit, so ``x`` then runs leftwards and the closed forms

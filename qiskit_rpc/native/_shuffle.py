@@ -27,10 +27,10 @@ def shuffle_gate(typing: Any, first: Any, second: Any, low: Any, high: Any, lane
             return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
         digits = [address(position, arguments[4]) for position in (0, 1)]
-        ours, theirs = (builder.load(place, align=1, typ=vector) for place in digits)
+        ours, theirs = (builder.load(place, align=1) for place in digits)
         entries = builder.add(ours, builder.shl(theirs, vector([2] * LANES)))
         entries = builder.and_(entries, vector([LANES - 1] * LANES))
-        tables = [builder.load(address(n, ir.IntType(32)(0)), align=1, typ=vector) for n in (2, 3)]
+        tables = [builder.load(address(n, ir.IntType(32)(0)), align=1) for n in (2, 3)]
         for place, table in zip(digits, tables, strict=True):
             found = vector(ir.Undefined)
             for index in map(ir.IntType(32), range(LANES)):

@@ -16,7 +16,6 @@ from qiskit_rpc.model import records
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.engine import Engine
 from qiskit_rpc.model.ensembles import drawing_bytes
-from qiskit_rpc.model.seeds import recorded_seed
 from qiskit_rpc.sampling.methods import require_room
 from qiskit_rpc.sampling.statistics import components
 
@@ -59,9 +58,8 @@ class Task:
     def identity(self) -> dict[str, Any]:
         """All that decides the numbers. Of Aer's options, only the precision does."""
         options = self.options()
-        return records.problem_record(self.engine.problem) | {
+        return records.run_record(self.engine.problem, self.seed) | {
             "method": self.method,
-            "seed": records.seed_record(recorded_seed(self.seed)),
             "samples": options.get("samples"),
             "noise_model": options.get("noise_model"),
             "precision": options.get("aer_options", {}).get("precision", "double"),

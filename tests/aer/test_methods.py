@@ -1,3 +1,6 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -135,3 +138,16 @@ def test_the_stabilizer_method_matches_the_native_one_on_200_sites(probe):
 def test_the_stabilizer_method_refuses_the_rest(ensemble, probe, reason):
     with pytest.raises(ValueError, match=f"{reason}.*use method='native'"):
         rpc.estimate(ensemble, probe, realizations=2, method="aer_stabilizer")
+
+
+def test_finished_circuits_do_not_keep_their_states():
+    case = rpc.HaarBrickwork(2, 14, 3), rpc.OTOC(Pauli("Z"), Pauli("X"), 6)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        rpc.estimate(*case, realizations=4, method="aer_statevector")
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < 10 * 16 * 2**14

@@ -62,6 +62,17 @@ def test_any_operators_at_every_point(kind, name, form):
     )
 
 
+def test_a_trace_that_is_only_rounding_does_not_bury_a_correlation():
+    a = shift(5) + clock(5)
+    assert np.trace(a) != 0
+    expected = closed_form.correlation(5, 0, 200, shift(5), shift(5))
+    assert closed_form.correlation(5, 0, 200, a, a) == pytest.approx(expected, rel=1e-12, abs=0)
+    assert closed_form.correlation(5, 0, [0, 1], clock(5), clock(5), exact=True).tolist() == [0, 0]
+    chain = rpc.PermutationBrickwork(5, 404, 200)
+    far = average(chain, rpc.Correlation(a, a, 202), depths=[200], sites=[202])
+    assert 0 < far.values.real < 1e-50
+
+
 def test_logarithms():
     x, t, a = np.arange(-6, 7) / 2, np.array([[0], [2.5]]), examples.matrix(3, 1)
     for operators in ((shift(3), shift(3)), (-shift(3), shift(3).T), (a, a)):

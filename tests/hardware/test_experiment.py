@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from qiskit import transpile
@@ -158,10 +160,7 @@ def test_the_chain_is_a_path_that_avoids_a_bad_coupling():
         target["cx"][edge].error = 0.5
     better = best_chain(target, 6)
     assert len(set(better)) == 6
-    assert all(
-        edge in target["cx"] and target["cx"][edge].error < 0.1
-        for edge in zip(better, better[1:], strict=False)
-    )
+    assert all(edge in target["cx"] and target["cx"][edge].error < 0.1 for edge in pairwise(better))
 
 
 def test_mitigation_halves_the_error_on_a_fake_backend():

@@ -144,6 +144,14 @@ def test_a_damaged_checkpoint_is_left_untouched(keep, tmp_path):
     assert path.read_bytes() == damaged
 
 
+def test_a_checkpoint_is_refused_if_the_seed_now_draws_other_gates(tmp_path, monkeypatch):
+    rpc.estimate(*CASE, realizations=2, checkpoint=tmp_path / "run")
+    draw = rpc.PermutationBrickwork._draw
+    monkeypatch.setattr(rpc.PermutationBrickwork, "_draw", lambda *given: draw(*given)[:, ::-1])
+    with pytest.raises(ValueError, match="differs in draws"):
+        rpc.estimate(*CASE, realizations=4, checkpoint=tmp_path / "run")
+
+
 def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
     path = shutil.copy(Path(__file__).parents[1] / "samples" / "checkpoint-v1.npz", tmp_path)
     probe = rpc.Correlation(rpc.operators.shift(3), rpc.operators.gell_mann(3, 1), 2)

@@ -70,7 +70,7 @@ def _spanning(vectors: Array, costs: Array, wanted: Array) -> list[int]:
 
 @cache
 def _gadget(move: Move) -> tuple[Operation, ...]:
-    """The move up to phases, after Maslov, Phys. Rev. A 93, 022311 (2016)."""
+    """The move up to phases, by Maslov's relative-phase Toffoli gates."""
     controls, target = move
     if len(controls) < 2:
         return (controlled_x(controls, target),)

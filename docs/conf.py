@@ -1,0 +1,13 @@
+"""Sphinx settings for the manual and the API reference."""
+
+from qiskit_rpc import __version__
+
+project = "qiskit_rpc"
+release = __version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+myst_heading_anchors = 2
+autodoc_member_order = "bysource"
+# The docstrings say what each argument takes more plainly than its type does.
+autodoc_typehints = "none"
+nitpick_ignore = [("py:exc", "MemoryError"), ("py:exc", "ValueError")]

@@ -1,0 +1,45 @@
+"""The protocols, and the choice among them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit_rpc.hardware.echo import Echo
+from qiskit_rpc.hardware.forward import Forward
+from qiskit_rpc.hardware.protocol import Protocol
+from qiskit_rpc.hardware.purity import Bell, Randomized
+from qiskit_rpc.model import checks
+from qiskit_rpc.model.engine import Unsupported
+from qiskit_rpc.model.problem import Problem
+
+#: In the order that ``protocol="auto"`` tries them.
+_PROTOCOLS: dict[str, type[Protocol]] = {
+    "echo": Echo,
+    "forward": Forward,
+    "bell": Bell,
+    "randomized": Randomized,
+}
+
+
+def choose_protocol(problem: Problem[Any], protocol: str) -> tuple[str, Protocol]:
+    checks.choice("protocol", protocol, ("auto", *_PROTOCOLS))
+    able, reasons = {}, {}
+    for name, kind in _PROTOCOLS.items():
+        try:
+            able[name] = kind(problem)
+        except Unsupported as reason:
+            reasons[name] = str(reason)
+    if protocol == "auto" and able:
+        return next(iter(able.items()))
+    if protocol in able:
+        return protocol, able[protocol]
+    if able:
+        raise ValueError(
+            f"protocol={protocol!r} cannot measure {problem.probe}: {reasons[protocol]}; "
+            f"use protocol={next(iter(able))!r}"
+        )
+    needs = "; ".join(f"{name}: {reason}" for name, reason in reasons.items())
+    raise ValueError(
+        f"no protocol measures {problem.probe} ({needs}); "
+        "use such a probe, or simulate this one with estimate"
+    )
