@@ -39,11 +39,13 @@ def choose(problem: Problem[Any], method: str, settings: Settings) -> tuple[str,
         raise ValueError(f"method={method!r} cannot serve this: {reason}") from None
 
 
-def require_room(method: str, engine: Engine) -> None:
+def require_room(method: str, engine: Engine, workers: int = 1) -> None:
     """Refuse a run that would not fit, and name a method that would."""
     problem = engine.problem
     _require_room_for_gates(problem)
     if fits(_bytes(engine)):
+        work = f"method={method!r} on {workers} workers"
+        require_memory(workers * _bytes(engine), work, "give the executor fewer")
         return
     others = _able(problem, replace(engine.settings, aer_options={}))
     remedy = next(

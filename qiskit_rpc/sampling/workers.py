@@ -9,12 +9,14 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Generator, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array
+from qiskit_rpc.sampling.methods import require_room
 from qiskit_rpc.sampling.task import Batch, Task
 
 _BATCH_SECONDS = 0.25
@@ -35,6 +37,8 @@ def observations(task: Task, indices: range, executor: Any) -> Generator[Array, 
         for span in batches:
             yield from batches.received(task.run(span, None))
         return
+    if isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+        require_room(task.method, task.engine, min(_count_workers(executor), len(indices)))
     # Dask would hash the arguments to reuse results, which is wasted on calls that all differ.
     options = {"pure": False} if _is_dask(executor) else {}
     pending: deque[Any] = deque()

@@ -49,7 +49,8 @@ def test_shots_follow_the_statevector(seed):
     )
     common = expected > 5
     assert counts[~common].sum() < 3 * expected[~common].sum() + 10
-    assert chisquare(counts[common], expected[common], sum_check=False).pvalue > 1e-5
+    expected *= counts[common].sum() / expected[common].sum()
+    assert chisquare(counts[common], expected[common]).pvalue > 1e-5
 
 
 def test_registers_resets_and_mid_circuit_measurements_match_aer():

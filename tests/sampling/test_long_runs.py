@@ -34,6 +34,13 @@ def test_threads_change_nothing_and_restore_their_limits():
     assert [pool["num_threads"] for pool in threadpool_info()][: len(before)] == before
 
 
+def test_workers_that_share_this_machine_must_fit_together(monkeypatch):
+    monkeypatch.setattr("qiskit_rpc.model.memory.available_memory", lambda: 10**8)
+    case = rpc.PermutationBrickwork(3, 12, 6), rpc.Purity(range(6))
+    with ThreadPoolExecutor(8) as pool, pytest.raises(MemoryError, match=r"8 workers.*fewer"):
+        rpc.estimate(*case, realizations=8, executor=pool)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.parametrize("method", ["native", "aer_statevector"])
 def test_forked_workers_after_threads_have_started(method):
