@@ -55,10 +55,15 @@ class Problem(Generic[P]):
         for row, column in np.argwhere(self.reached).tolist():
             yield (row, column), self.depths[row], self.sites[column]
 
+    @cached_property
+    def _unscrambled_values(self) -> tuple[complex, complex]:
+        assert isinstance(self.probe, SiteProbe)
+        return self.probe._unscrambled()
+
     def unscrambled(self) -> Array:
         """A fresh table for a site probe, already right outside the light cone."""
         assert isinstance(self.probe, SiteProbe)
-        together, apart = self.probe._unscrambled()
+        together, apart = self._unscrambled_values
         return np.where(np.equal(self.sites, self.probe.origin) & ~self.reached, together, apart)
 
     def realization(self, seed: np.random.SeedSequence, index: int) -> Realization:
