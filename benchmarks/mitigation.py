@@ -17,7 +17,7 @@ if __name__ == "__main__":
     for count in (100, 3000):
         run = {"realizations": count, "seed": 1, "depths": [4]}
         sampler = SamplerV2.from_backend(backend, seed=1)
-        result = rpc.Experiment(ensemble, probe, **run).run(sampler, backend=backend, shots=500)
+        result = rpc.Experiment(ensemble, probe, **run).run(sampler, backend=backend, shots=250)
         ideal = rpc.estimate(ensemble, probe, **run)
         for name, truth in (
             ("the same circuits without noise", ideal),

@@ -22,7 +22,7 @@ from qiskit_rpc.model.problem import Problem, Realization
 #: What one circuit saved, by label.
 Saved = dict[str, Any]
 #: Jobs are filled up to about this size.
-JOB_BYTES = 2**26
+_JOB_BYTES = 2**26
 
 
 class Recipe(NamedTuple):
@@ -77,7 +77,7 @@ class AerEngine(Engine):
 
     def _execute(self, circuits: Iterator[QuantumCircuit], threads: int | None) -> Iterator[Saved]:
         simulator = self._simulator(threads)
-        per_job = max(1, JOB_BYTES // self._circuit_bytes())
+        per_job = max(1, _JOB_BYTES // self._circuit_bytes())
         while job := list(islice(circuits, per_job)):
             outcome = simulator.run(job, shots=1).result()
             if not outcome.success:

@@ -1,8 +1,11 @@
 """The OTOC by an echo.
 
-Let ``a`` be unitary and ``b`` normal, with eigenvalues ``λ``. Start the origin in a random
+Let ``a`` be unitary and ``b`` normal, with eigenvalues ``λ``. Start the origin in each
 eigenstate ``k`` of ``b`` and the rest in a random basis state, apply ``U† a U``, and find the
 origin in ``k'``. The OTOC is the mean of ``|λ_k - λ_k'|² / 2``.
+
+One random ``k`` would do without noise. But relaxation and readout favour some states, and that
+cancels from a circuit's reference only in the mean over all ``k``.
 """
 
 from __future__ import annotations
@@ -47,6 +50,7 @@ class Echo(Protocol):
                 "it needs one unitary operator, such as clock, shift or a Pauli, and the other "
                 "unitary or Hermitian"
             )
+        self.runs_per_tally = problem.q
         self._kick_levels, self._kick_basis = _diagonalise(kick)
         levels, self._basis = _diagonalise(traceless(watched))
         scores = weight(kick) * np.abs(levels[:, None] - levels) ** 2 / 2
@@ -55,31 +59,30 @@ class Echo(Protocol):
         self._scores = np.pad(scores, ((0, 0), (0, unused)), mode="mean")
 
     def trials(self, realization: Realization) -> Iterator[Trial]:
-        origin = self.problem.probe.origin
+        q, origin = self.problem.q, self.problem.probe.origin
         for point, depth, site in self.problem.reached_points():
             patch = diamond(self.problem.geometry, origin, site, depth)
             watched, kicked = map(patch.wire, (site, origin) if self._backwards else (origin, site))
             stretch = Stretch.of(realization.circuit, patch, self._backwards)
-            start = realization.rng.integers(self.problem.q, size=patch.width)
-            yield Trial(
-                1,
-                partial(self._build, stretch, start, watched, kicked),
-                partial(self._read, point, watched, self._scores[start[watched]]),
-            )
+            starts = np.tile(realization.rng.integers(q, size=patch.width), (q, 1))
+            starts[:, watched] = range(q)
+            build = partial(self._build, stretch, starts, watched, kicked)
+            yield Trial(q, build, partial(self._read, point, watched))
 
     def _build(
-        self, stretch: Stretch, start: Array, watched: int, kicked: int
+        self, stretch: Stretch, starts: Array, watched: int, kicked: int
     ) -> list[QuantumCircuit]:
         there = self._change_of_basis(self._basis, watched, stretch.width)
         there.compose(stretch.to_qiskit(self.encoding), inplace=True)
         back_from_eigenbasis = self._change_of_basis(self._kick_basis, kicked, stretch.width)
         there.compose(back_from_eigenbasis.inverse(), inplace=True)
-        circuit = self.encoding.prepare(start).compose(there)
+        echo = there.copy()
         # The barriers keep the transpiler from cancelling the two halves.
-        circuit.barrier()
-        self._append_kick(circuit, self.encoding.qubits([kicked]))
-        circuit.barrier()
-        return [circuit.compose(there.inverse())]
+        echo.barrier()
+        self._append_kick(echo, self.encoding.qubits([kicked]))
+        echo.barrier()
+        echo.compose(there.inverse(), inplace=True)
+        return [self.encoding.prepare(start).compose(echo) for start in starts]
 
     def _change_of_basis(self, basis: Array | None, wire: int, width: int) -> QuantumCircuit:
         circuit = QuantumCircuit(width * self.encoding.qubits_per_site)
@@ -101,15 +104,23 @@ class Echo(Protocol):
             for control in controls:
                 circuit.cx(control, target)
 
-    def _read(
-        self, point: Point, watched: int, scores: Array, shots: Shots
-    ) -> list[tuple[Point, Tally]]:
-        (runs,) = shots
-        values = [scores[digits[:, watched]] for digits in runs]
-        kept = [~self.encoding.leaked(digits) for digits in runs]
-        sums = [x for v, k in zip(values, kept, strict=True) for x in (np.mean(v * k), k.mean())]
-        tally = Tally(values[0].mean(), 1 - kept[0].mean(), *sums)
-        return [(point, tally._replace(scrambled=scores.mean()))]
+    def _read(self, point: Point, watched: int, shots: Shots) -> list[tuple[Point, Tally]]:
+        tallies = []
+        for scores, runs in zip(self._scores, shots, strict=True):
+            values = [scores[digits[:, watched]] for digits in runs]
+            kept = [~self.encoding.leaked(digits) for digits in runs]
+            # Post-selecting each eigenstate apart keeps the leakier ones from counting less.
+            means = [v[k].mean() if k.any() else np.nan for v, k in zip(values, kept, strict=True)]
+            tallies.append(
+                [values[0].mean(), means[0], means[-1], *(kept[i].mean() for i in (0, -1))]
+            )
+        raw, signal, reference, kept_share, reference_share = np.mean(tallies, axis=0)
+        weights = np.isfinite([signal, reference]) * (kept_share, reference_share)
+        sums = np.nan_to_num([signal, reference]) * weights
+        scrambled = self._scores.mean()
+        return [
+            (point, Tally(raw, 1 - kept_share, sums[0], weights[0], sums[1], weights[1], scrambled))
+        ]
 
 
 def _is_normal(matrix: Array) -> bool:

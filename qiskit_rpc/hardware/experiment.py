@@ -153,7 +153,8 @@ class Experiment:
         raw = result_of(self._problem, **plain._asdict(), options=options, **how)
         if not mitigate:
             return raw
-        better, flagged = mitigation.mitigated(tallies, max(shots, 1) * self._settings)
+        pooled_shots = max(shots, 1) * self._settings * self._protocol.runs_per_tally
+        better, flagged = mitigation.mitigated(tallies, pooled_shots)
         how |= {"options": options | {"mitigate": True}, "raw": raw, "flagged": flagged}
         return result_of(self._problem, **better._asdict(), **how)
 

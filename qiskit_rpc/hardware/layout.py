@@ -28,7 +28,9 @@ def best_chain(target: Target, length: int) -> list[int] | None:
         cost = _GATES_PER_READOUT * _cost(target, edge, target.operation_names_for_qargs(edge))
         for here, there in (edge, edge[::-1]):
             steps[here][there] = min(cost + readout[there], steps[here].get(there, math.inf))
-    chains = [(cost, (qubit,)) for qubit, cost in enumerate(readout)]
+    chains: list[tuple[float, tuple[int, ...]]] = [
+        (cost, (qubit,)) for qubit, cost in enumerate(readout)
+    ]
     for _ in range(length - 1):
         longer = (
             (cost + step, (*chain, qubit))
@@ -36,7 +38,7 @@ def best_chain(target: Target, length: int) -> list[int] | None:
             for qubit, step in steps[chain[-1]].items()
             if qubit not in chain
         )
-        chains = heapq.nsmallest(_BEAM, longer)  # type: ignore[arg-type]
+        chains = heapq.nsmallest(_BEAM, longer)
     return list(min(chains)[1]) if chains else None
 
 

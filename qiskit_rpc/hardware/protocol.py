@@ -55,6 +55,8 @@ class Protocol(ABC):
     """One way to measure a probe. It raises ``Unsupported`` when built, if it cannot."""
 
     has_reference_circuits = False
+    #: How many circuits' shots go into one tally.
+    runs_per_tally = 1
     default_settings = 1
     fewest_shots = 1
 

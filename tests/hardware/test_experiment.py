@@ -138,6 +138,7 @@ def test_references_have_the_gates_of_their_echo_on_a_device(q):
     experiment = rpc.Experiment(
         HAAR(q, 100, 2), probe, realizations=2, seed=1, depths=[2], sites=[52]
     )
+    assert len(experiment.circuits) == 2 * q * 2
     assert {circuit.num_qubits for circuit in experiment.circuits} == {3 * (q - 1)}
     signal, reference = experiment.transpile(backend)[:2]
     assert [(s.name, s.qubits) for s in signal.data] == [(s.name, s.qubits) for s in reference.data]
@@ -181,6 +182,21 @@ def test_the_runtime_sampler_accepts_the_circuits_in_its_local_mode():
     result = rpc.Experiment(*case, **points).run(sampler, backend=backend)
     assert result.options["backend"] == backend.name
     np.testing.assert_allclose(result.values, rpc.estimate(*case, **points).values, atol=0.1)
+
+
+@pytest.mark.parametrize("loss", [0.4, 1.0])
+def test_relaxation_to_one_state_is_divided_out_or_flagged(loss):
+    model = NoiseModel()
+    model.add_all_qubit_readout_error([[1, 0], [loss, 1 - loss]])
+    sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": model}})
+    case, points = (
+        (PERMUTATION(2, 4, 2), OTOC),
+        {"realizations": 8, "seed": 1, "depths": [2], "sites": [2]},
+    )
+    result = rpc.Experiment(*case, **points).run(sampler, shots=4000)
+    assert result.flagged.item() == (loss == 1)
+    if loss < 1:
+        np.testing.assert_allclose(result.values, rpc.estimate(*case, **points).values, atol=0.03)
 
 
 def test_a_decayed_reference_is_flagged(tmp_path):
