@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -30,9 +30,7 @@ METHODS: dict[str, Callable[[Problem[Any], Settings], Engine]] = {
 def choose(problem: Problem[Any], method: str, settings: Settings) -> tuple[str, Engine]:
     if checks.choice("method", method, ("auto", *METHODS)) == "auto":
         _require_room_for_gates(problem)
-        able = _able(problem, settings)
-        method = next((name for name in able if fits(_bytes(able[name]))), next(iter(able)))
-        return method, able[method]
+        return _first_to_fit(problem, settings) or next(_able(problem, settings))
     try:
         return method, METHODS[method](problem, settings)
     except Unsupported as reason:
@@ -43,16 +41,17 @@ def require_room(method: str, engine: Engine, workers: int = 1) -> None:
     """Refuse a run that would not fit, and name a method that would."""
     problem = engine.problem
     _require_room_for_gates(problem)
-    if fits(_bytes(engine)):
-        work = f"method={method!r} on {workers} workers"
-        require_memory(workers * _bytes(engine), work, "give the executor fewer")
+    needed = _bytes(engine)
+    if fits(needed):
+        work, remedy = f"method={method!r} on {workers} workers", "give the executor fewer"
+        require_memory(workers * needed, work, remedy)
         return
-    others = _able(problem, replace(engine.settings, aer_options={}))
-    remedy = next(
-        (f"method={name!r} would fit" for name, other in others.items() if fits(_bytes(other))),
-        "no method would fit: use fewer sites or layers, or exact.average for the ensemble average",
+    remedy = (
+        "no method would fit: use fewer sites or layers, or exact.average for the ensemble average"
     )
-    require_memory(_bytes(engine), f"method={method!r} on {problem.source}", remedy)
+    if (other := _first_to_fit(problem, replace(engine.settings, aer_options={}))) is not None:
+        remedy = f"method={other[0]!r} would fit"
+    require_memory(needed, f"method={method!r} on {problem.source}", remedy)
 
 
 def _require_room_for_gates(problem: Problem[Any]) -> None:
@@ -60,12 +59,15 @@ def _require_room_for_gates(problem: Problem[Any]) -> None:
     require_memory(drawing_bytes(problem.source), f"a circuit of {problem.source}", remedy)
 
 
-def _able(problem: Problem[Any], settings: Settings) -> dict[str, Engine]:
-    engines = {}
+def _first_to_fit(problem: Problem[Any], settings: Settings) -> tuple[str, Engine] | None:
+    return next((pair for pair in _able(problem, settings) if fits(_bytes(pair[1]))), None)
+
+
+def _able(problem: Problem[Any], settings: Settings) -> Iterator[tuple[str, Engine]]:
+    """Built one at a time, so that a native run sets up no Aer simulator."""
     for name, build in METHODS.items():
         with suppress(Unsupported):
-            engines[name] = build(problem, settings)
-    return engines
+            yield name, build(problem, settings)
 
 
 def _bytes(engine: Engine) -> int:
