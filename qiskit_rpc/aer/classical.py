@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.linalg import split_axes
 from qiskit_rpc.model.probes import Decorrelator, MutualInformation
@@ -27,7 +28,7 @@ def decorrelator_row(problem: Problem[Decorrelator], sources: Array) -> list[flo
 def collision_ratios(problem: Problem[MutualInformation], probabilities: Array) -> Array:
     """``P_A``, ``P_B`` and ``P_AB`` over their initial values, from a distribution on qubits."""
     count, region = problem.geometry.num_sites, problem.probe.region
-    levels = 2 ** (problem.q - 1).bit_length()
+    levels = 2 ** QuditEncoding(problem.q).qubits_per_site
     joint = split_axes(np.asarray(probabilities, float), levels, np.isin(range(count), region))
     collisions = [np.sum(part**2) for part in (joint.sum(axis=1), joint.sum(axis=0), joint)]
     sizes = np.array([len(region), count - len(region), count])

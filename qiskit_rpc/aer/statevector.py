@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import UnitaryGate
 
 from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
-from qiskit_rpc.circuits.builders import unitary_gate
 from qiskit_rpc.model import probes
+from qiskit_rpc.model.brickwork import undone
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import forward_cone
 from qiskit_rpc.model.engine import Settings, squared_correlation
@@ -115,15 +114,15 @@ class StatevectorEngine(AerEngine):
         """``B = U b U†``, without the gates that commute with ``b``."""
         probe, encoding = self.problem.probe, self.encoding
         cone = forward_cone(self.problem.geometry, probe.origin, depth)
-        gates = [unitary_gate(encoding, gate) for gate in realization.circuit.gates[cone.gates]]
+        gates = realization.circuit.gates[cone.gates]
         qubits = [encoding.qubits(pair) for pair in cone.sites[cone.pairs].tolist()]
         echo = QuantumCircuit(self.num_qubits)
-        for gate, on in zip(gates[::-1], qubits[::-1], strict=True):
-            echo.append(UnitaryGate(gate.to_matrix().conj().T, check_input=False), on, copy=False)
+        for gate, on in zip(undone(gates), qubits[::-1], strict=True):
+            self._append(echo, gate, on)
         # Aer multiplies by the matrix as it is, unitary or not.
         echo.append(encoding._gate(traceless(probe.b)), encoding.qubits([probe.origin]))
         for gate, on in zip(gates, qubits, strict=True):
-            echo.append(gate, on, copy=False)
+            self._append(echo, gate, on)
         _save(echo, "echo")
         return echo
 

@@ -9,16 +9,14 @@ import numpy as np
 from qiskit_rpc.exact import weingarten
 from qiskit_rpc.exact.contraction import Rows
 from qiskit_rpc.exact.network import Cell, Network, averaged_step
-from qiskit_rpc.exact.partitions import canonical, pair_overlaps, patterns
-from qiskit_rpc.exact.windows import first_layer_on, light_cone
+from qiskit_rpc.exact.partitions import CROSSED, PAIRED, canonical, pair_overlaps, patterns
+from qiskit_rpc.exact.windows import light_cone
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.linalg import traceless
 from qiskit_rpc.model.probes import OperatorProbe
 from qiskit_rpc.model.problem import Problem
 
 _PATTERNS = patterns(4)
-_PAIRED = _PATTERNS.index((0, 0, 1, 1))
-_CROSSED = _PATTERNS.index((0, 1, 1, 0))
 
 
 def crossed_trace(problem: Problem[OperatorProbe], rows: Rows) -> Array:
@@ -26,7 +24,7 @@ def crossed_trace(problem: Problem[OperatorProbe], rows: Rows) -> Array:
     a, b = traceless(problem.probe.a), traceless(problem.probe.b)
     top = pair_overlaps(a, (0, 3), a.conj(), (1, 2))
     bottom = pair_overlaps(b, (3, 2), b.conj(), (0, 1))
-    return _spread(problem, rows, top, bottom, _CROSSED, traces=1, conjugation=(1, 0, 3, 2))[0]
+    return _spread(problem, rows, top, bottom, CROSSED, traces=1, conjugation=(1, 0, 3, 2))[0]
 
 
 def squared_trace(problem: Problem[OperatorProbe], rows: Rows) -> Array:
@@ -34,7 +32,7 @@ def squared_trace(problem: Problem[OperatorProbe], rows: Rows) -> Array:
     a, b = traceless(problem.probe.a), traceless(problem.probe.b)
     top = pair_overlaps(a, (0, 1), a.conj(), (2, 3))
     bottom = pair_overlaps(b, (1, 0), b.conj(), (3, 2))
-    return _spread(problem, rows, top, bottom, _PAIRED, traces=2, conjugation=(2, 3, 0, 1))
+    return _spread(problem, rows, top, bottom, PAIRED, traces=2, conjugation=(2, 3, 0, 1))
 
 
 def _spread(
@@ -58,19 +56,19 @@ def _spread(
     everywhere = dict.fromkeys(window.sites, overlaps)
     network = Network(window, averaged_step(q, 4), everywhere, everywhere)
     top, bottom = _real_pair(top, bottom, conjugation)
-    defect = network.gate.new @ (bottom * gram[_PAIRED])
+    defect = network.gate.new @ (bottom * gram[PAIRED])
 
     def start(cell: Cell) -> Array:
-        return defect if origin in cell else np.eye(len(gram))[_PAIRED]
+        return defect if origin in cell else np.eye(len(gram))[PAIRED]
 
-    waiting = first_layer_on(problem.geometry, origin)
+    waiting = problem.geometry.first_layer_on(origin)
     new_row = rows.factory(window, len(gram), depth)
     sweep = islice(network.sweep(new_row, waiting, start), max(depth - waiting, 0))
     table = np.zeros((*problem.shape, 2))
     for reached, (row, cells) in enumerate(sweep, waiting + 1):
-        if closing == _PAIRED:
+        if closing == PAIRED:
             # A traceless operator reads 0 off the background, which would swamp the signal.
-            row.remove_uniform(_PAIRED)
+            row.remove_uniform(PAIRED)
         if reached in problem.depths:
             marginals = np.array(row.marginals([network.readout(cell) for cell in cells]))
             terms = marginals * (top / gram[closing]) * np.exp(row.log_scale)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from qiskit_rpc.exact.windows import Window, first_layer_on, light_cone
+from qiskit_rpc.exact.windows import Window, light_cone
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.geometry import brick
 from qiskit_rpc.model.memory import require_memory
@@ -82,7 +82,7 @@ def covering_probability(problem: Problem[SiteProbe], outwards: int, inwards: in
     """
     geometry, origin = problem.geometry, problem.probe.origin
     table = np.zeros(problem.shape)
-    first = first_layer_on(geometry, origin)
+    first = geometry.first_layer_on(origin)
     if problem.depths[-1] <= first:
         return table
     window = light_cone(geometry, origin, problem.depths[-1])

@@ -24,6 +24,10 @@ def patterns(replicas: int) -> tuple[Pattern, ...]:
     )
 
 
+#: Among four replicas, the places of the two partitions that pair each ``U`` with a ``U*``.
+PAIRED, CROSSED = patterns(4).index((0, 0, 1, 1)), patterns(4).index((0, 1, 1, 0))
+
+
 def canonical(labels: tuple[int, ...] | list[int]) -> Pattern:
     first_seen: dict[int, int] = {}
     return tuple(first_seen.setdefault(label, len(first_seen)) for label in labels)

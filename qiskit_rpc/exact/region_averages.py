@@ -13,7 +13,7 @@ from qiskit_rpc.exact import weingarten
 from qiskit_rpc.exact.contraction import Average, Rows
 from qiskit_rpc.exact.intervals import Intervals
 from qiskit_rpc.exact.network import Cell, Network, averaged_step
-from qiskit_rpc.exact.partitions import patterns, state_overlaps
+from qiskit_rpc.exact.partitions import CROSSED, PAIRED, state_overlaps
 from qiskit_rpc.exact.spin_rows import Step
 from qiskit_rpc.exact.windows import Window, cuts, runs_from_the_top, windows_around
 from qiskit_rpc.model.checks import Array
@@ -65,25 +65,24 @@ def _rounding(problem: Problem[RegionProbe], logs: Array) -> Array:
 
 def _quantum_quench(problem: Problem[Purity]) -> _Quench:
     q, probe = problem.q, problem.probe
-    paired, crossed = (patterns(4).index(pattern) for pattern in ((0, 0, 1, 1), (0, 1, 1, 0)))
     gram = weingarten.gram_matrix(q, 4)
-    haar_state = (gram[paired] + gram[crossed]) / (q * (q + 1))
+    haar_state = (gram[PAIRED] + gram[CROSSED]) / (q * (q + 1))
     norms = np.sqrt(np.diagonal(gram)) / q
     ensemble = "permutation" if problem.source.is_permutation else "haar"
-    kept = list(range(len(gram))) if ensemble == "permutation" else [paired, crossed]
+    kept = list(range(len(gram))) if ensemble == "permutation" else [PAIRED, CROSSED]
 
     @cache
     def overlaps_and_gauge(index: int) -> tuple[Array, Array]:
         states = probe._given_states(index + 1)
         overlaps = haar_state if states is None else state_overlaps(states[index])
         # A domain that lasts down to the state counts by its overlap; one that closes, by its norm.
-        gauge = np.maximum(np.abs(overlaps), norms * overlaps[crossed].real)
+        gauge = np.maximum(np.abs(overlaps), norms * overlaps[CROSSED].real)
         return overlaps[kept], gauge[kept]
 
     return _Quench(
         averaged_step(q, 4, ensemble),
-        kept.index(paired),
-        kept.index(crossed),
+        kept.index(PAIRED),
+        kept.index(CROSSED),
         lambda site: overlaps_and_gauge(0 if probe.site_states is None else site),
     )
 

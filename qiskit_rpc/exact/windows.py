@@ -55,11 +55,6 @@ def light_cone(geometry: Geometry, origin: int, depth: int) -> Window:
     return windows_around(geometry, [brick(origin, 0)], max(depth, 1))[0]
 
 
-def first_layer_on(geometry: Geometry, site: int) -> int:
-    """The last site of an odd chain waits for layer 1."""
-    return int(brick(site, 0) not in geometry.left_sites(0))
-
-
 def cuts(geometry: Geometry, region: Iterable[int]) -> list[int]:
     """The first site of each bond between the region and the rest."""
     inside = np.zeros(geometry.num_sites, dtype=bool)

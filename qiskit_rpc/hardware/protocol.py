@@ -6,12 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_rpc.circuits.builders import natural_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.brickwork import Brickwork, undone
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import Patch
 from qiskit_rpc.model.problem import Problem, Realization
@@ -84,8 +83,7 @@ class Stretch(NamedTuple):
         gates = circuit.gates[patch.gates]
         if not backwards:
             return cls(patch.width, patch.pairs, gates)
-        inverses = np.argsort(gates) if circuit.is_permutation else gates.conj().mT
-        return cls(patch.width, patch.pairs[::-1], inverses[::-1])
+        return cls(patch.width, patch.pairs[::-1], undone(gates))
 
     def to_qiskit(self, encoding: QuditEncoding) -> QuantumCircuit:
         built = QuantumCircuit(self.width * encoding.qubits_per_site)

@@ -139,6 +139,15 @@ def as_matrices(gates: Array) -> Array:
     return np.asarray(gates[:, None, :] == np.arange(gates.shape[1])[:, None], dtype=complex)
 
 
+def undone(gates: Array) -> Array:
+    """The stack of tables or matrices that undoes these: the inverses, last first."""
+    if gates.ndim == 3:
+        return np.asarray(gates[::-1].conj().mT)
+    inverses = np.empty_like(gates)
+    np.put_along_axis(inverses, gates, np.arange(gates.shape[1]), axis=1)
+    return inverses[::-1]
+
+
 def _as_tables(gates: Any, q: int) -> Array | None:
     """A whole layer at once, if it is plainly a stack of valid tables."""
     if not all(isinstance(gate, np.ndarray | list | tuple | range) for gate in gates):

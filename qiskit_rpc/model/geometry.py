@@ -77,12 +77,15 @@ class Geometry:
         half = self.num_sites // 2
         return np.asarray(half - (half - difference) % self.num_sites)
 
+    def first_layer_on(self, site: int) -> int:
+        """The last site of an odd chain waits for layer 1."""
+        return int(brick(site, 0) not in self.left_sites(0))
+
     def reached(self, origin: int, depths: Any, sites: Any) -> Array:
         """For each depth and site, whether a path through gates leads there from ``origin``."""
         depth = np.asarray(depths)[:, None]
         distance = self.offset(brick(np.asarray(sites), depth - 1), brick(origin, 0))
-        idle_at_first = brick(origin, 0) not in self.left_sites(0)
-        return np.asarray((np.abs(distance) < depth) & (depth > idle_at_first))
+        return np.asarray((np.abs(distance) < depth) & (depth > self.first_layer_on(origin)))
 
 
 def brick(site: Any, layer: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_rpc.model import checks
-from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.brickwork import Brickwork, undone
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.geometry import Geometry
 from qiskit_rpc.model.memory import require_memory
@@ -85,9 +85,7 @@ class Rules:
 
     @classmethod
     def undoing(cls, q: int, pairs: Array, tables: Array) -> Rules:
-        inverses = np.empty_like(tables)
-        np.put_along_axis(inverses, tables, np.arange(q * q), axis=1)
-        return cls.of(q, pairs[::-1], inverses[::-1])
+        return cls.of(q, pairs[::-1], undone(tables))
 
     def apply(self, digits: Array, gates: slice = slice(None)) -> None:
         if self.q <= 4:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_rpc.model import probes
+from qiskit_rpc.model.brickwork import undone
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import diamond
 from qiskit_rpc.model.engine import Settings
@@ -48,7 +49,7 @@ class TypicalityEngine(TraceEngine):
 
         def evolved_a(vectors: Array) -> Array:
             kicked = apply_on_site(self._a, forward(vectors), patch.wire(site))
-            return rotate(kicked, q, patch.width, patch.pairs[::-1], gates[::-1].conj().mT)
+            return rotate(kicked, q, patch.width, patch.pairs[::-1], undone(gates))
 
         def b(vectors: Array) -> Array:
             return apply_on_site(self._b, vectors, patch.wire(origin))
