@@ -1,0 +1,107 @@
+"""What a release promises, in a form that can be stored and compared.
+
+``python -m tests.release NAME`` writes the record of the installed version to ``tests/samples``.
+"""
+
+import argparse
+import hashlib
+import inspect
+import json
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import qiskit_rpc as rpc
+from qiskit_rpc.cli import main
+
+SAMPLES = Path(__file__).with_name("samples")
+MODULES = ["", ".operators", ".exact", ".exact.closed_form", ".exact.asymptotic"]
+MODULES += [".exact.weingarten"]
+CHAINS = [(2, 5, 3, "open"), (3, 4, 2, "periodic"), (5, 2, 1, "open")]
+SEEDS = {
+    "int": lambda: 7,
+    "large int": lambda: 2**100 + 1,
+    "spawned": lambda: np.random.SeedSequence([1, 2], pool_size=8).spawn(3)[2],
+    "generator": lambda: np.random.default_rng(3),
+}
+
+
+def parameters(function):
+    return [
+        [
+            each.name,
+            each.kind.name,
+            "required" if each.default is each.empty else repr(each.default),
+        ]
+        for each in inspect.signature(function).parameters.values()
+    ]
+
+
+def public_names():
+    """The home and the parameters of each public name, and of each public member of a class."""
+    found = {}
+    for module in (sys.modules[f"qiskit_rpc{name}"] for name in MODULES):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}:{name}"
+            found[path] = None
+            if callable(value):
+                found[f"{value.__module__}:{name}"] = None
+                found[path] = None if name.endswith("Error") else parameters(value)
+            for owner in getattr(value, "__mro__", ()):
+                members = vars(owner) if owner.__module__.startswith("qiskit_rpc") else ()
+                for member in (each for each in members if not each.startswith("_")):
+                    attribute = getattr(value, member)
+                    found[f"{path}.{member}"] = (
+                        parameters(attribute) if callable(attribute) else None
+                    )
+    return found
+
+
+def flags():
+    """The flags of each command."""
+    with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse:
+        parse.side_effect = SystemExit
+        try:
+            main([])
+        except SystemExit:
+            commands = parse.call_args.args[0]._subparsers._group_actions[0].choices
+    return {name: sorted(command._option_string_actions) for name, command in commands.items()}
+
+
+def draws():
+    """Gates, and purities that depend on the random state of every site, for each kind of seed."""
+    found = {}
+    for name, seed in SEEDS.items():
+        for kind in (rpc.PermutationBrickwork, rpc.HaarBrickwork):
+            for chain in CHAINS:
+                ensemble, key = kind(*chain), f"{name}, {kind.__name__}{chain}"
+                gates = ensemble.sample(seed(), realization=2).gates
+                shown = gates if gates.ndim == 2 else gates[:, 0, :4].copy().view(float)
+                probe = rpc.Purity(range(0, ensemble.num_sites, 2))
+                mean = rpc.estimate(ensemble, probe, realizations=3, seed=seed())
+                one = rpc.evaluate(ensemble.sample(1), probe, seed=seed())
+                found[f"gates: {key}"] = shown.ravel().tolist()
+                found[f"states: {key}"] = [*mean.values, *one.values]
+        found[f"operator: {name}"] = rpc.operators.random_hermitian(3, seed())[0].real.tolist()
+    for q in (2, 3, 4, 7, 17):
+        gates = rpc.PermutationBrickwork(q, 300, 40).sample(1).gates.astype("<i4")
+        found[f"many gates: q={q}"] = list(hashlib.sha256(gates.tobytes()).digest()[:8])
+    return found
+
+
+def checksums():
+    return {
+        path.name: hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in sorted(SAMPLES.glob("*.npz"))
+    }
+
+
+if __name__ == "__main__":
+    record = {"names": public_names(), "flags": flags(), "draws": draws(), "files": checksums()}
+    parts = (
+        f'"{part}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
+        for part, rows in record.items()
+    )
+    (SAMPLES / f"release-{sys.argv[1]}.json").write_text("{" + "\n},\n".join(parts) + "\n}}\n")
