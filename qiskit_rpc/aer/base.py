@@ -41,6 +41,13 @@ class AerEngine(Engine):
         self.num_sites = problem.geometry.num_sites
         self.num_qubits = self.num_sites * self.encoding.qubits_per_site
         self._simulator(None)
+        self.block_qubits = settings.aer_options.get("blocking_qubits") or 0
+        # Aer returns wrong numbers, or aborts the process, if a gate is wider than a block.
+        if 0 < self.block_qubits < (needed := 2 * self.encoding.qubits_per_site):
+            raise ValueError(
+                f"aer_options has blocking_qubits={self.block_qubits}, and a gate has {needed} "
+                f"qubits; use blocks of at least {needed}"
+            )
 
     @abstractmethod
     def _recipe(self) -> Recipe: ...

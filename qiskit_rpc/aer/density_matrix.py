@@ -14,7 +14,6 @@ from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
 from qiskit_rpc.aer.noise import GateNoise
 from qiskit_rpc.circuits.builders import unitary_gate
 from qiskit_rpc.model import probes
-from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.engine import Settings
 from qiskit_rpc.model.linalg import apply_on_site, as_density_matrix, tensor_product
@@ -55,16 +54,10 @@ class DensityMatrixEngine(AerEngine):
         }
         return recipes[type(self.problem.probe)]
 
-    def _layers(self, circuit: Brickwork) -> list[QuantumCircuit]:
-        layers = super()._layers(circuit)
-        if self.noise is None or self.noise.whole_gate is not None:
-            return layers
-        return self.noise.compile(layers)
-
     def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
         if self.noise is not None:
-            circuit.append(self.noise.instruction(gate), qubits, copy=False)
-        elif len(qubits) == 4 < self.num_qubits:
+            circuit.compose(self.noise.circuit_of(gate, qubits), qubits, inplace=True)
+        elif len(qubits) == 4 < self.num_qubits and self.block_qubits != 4:
             # Up to four qubits Aer applies U ⊗ U* as one matrix, and from five on U and U* in
             # turn. An idle fifth qubit therefore makes the gate several times cheaper.
             padded = np.kron(np.eye(2), unitary_gate(self.encoding, gate).to_matrix())

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_rpc as rpc
 from tests import examples, twins
@@ -89,3 +90,48 @@ def test_other_methods_refuse_noise(method):
         rpc.evaluate(
             circuit, rpc.Decorrelator(0), method=method, aer_options={"noise_model": noise}
         )
+
+
+CX_CIRCUIT, BOTH_QUBITS = rpc.Brickwork(2, 2, [[[0, 3, 2, 1]]]), rpc.Purity([0, 1], [1, 0])
+
+
+@pytest.mark.parametrize("name", ["cz", "ecr", "cx", "cy", "rzz"])
+@pytest.mark.parametrize("qubits", [None, [0, 1], [1, 0]])
+def test_gates_compile_to_the_noisy_two_qubit_gate(name, qubits):
+    noise = model(depolarizing_error(0.2, 2), name, qubits)
+    values = rpc.evaluate(CX_CIRCUIT, BOTH_QUBITS, noise_model=noise).values
+    np.testing.assert_allclose(values, [1, 0.73])
+
+
+@pytest.mark.parametrize("name", ["u", "u3", "sx", "rx", "ry"])
+def test_gates_compile_to_the_noisy_one_qubit_gate(name):
+    noise = model(depolarizing_error(0.2, 2), "cz")
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), name)
+    assert 0.25 < rpc.evaluate(CX_CIRCUIT, BOTH_QUBITS, noise_model=noise).values[1] < 0.7
+
+
+@pytest.mark.parametrize(("name", "width"), [("swap", 2), ("ccx", 3), ("measure", 1), ("mine", 2)])
+def test_an_error_that_acts_nowhere_is_named(name, width):
+    noise = model(depolarizing_error(0.2, 2), "cz")
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.1, width), name)
+    with pytest.warns(UserWarning, match=f"'{name}'.*act nowhere"):
+        values = rpc.evaluate(CX_CIRCUIT, BOTH_QUBITS, noise_model=noise).values
+    np.testing.assert_allclose(values, [1, 0.73])
+
+
+def test_a_device_model_may_cover_more_than_is_used():
+    noise = NoiseModel.from_backend(FakeManilaV2())
+    case = rpc.PermutationBrickwork(2, 3, 2), rpc.Purity(range(3))
+    assert 0.8 < rpc.estimate(*case, realizations=3, seed=1, noise_model=noise).values[-1] < 0.99
+
+
+def test_blocks_too_small_for_a_gate_are_refused_and_others_change_nothing():
+    circuit, probe = rpc.HaarBrickwork(3, 3, 2).sample(1), examples.probe("Purity", 3, 3)
+    for method in ("aer_statevector", "aer_density_matrix"):
+        options = {"blocking_enable": True, "blocking_qubits": 4}
+        blocked = rpc.evaluate(circuit, probe, method=method, aer_options=options)
+        np.testing.assert_allclose(blocked.values, twins.value(circuit, probe))
+        with pytest.raises(ValueError, match=r"blocking_qubits=3.*at least 4"):
+            rpc.evaluate(
+                circuit, probe, method=method, aer_options=options | {"blocking_qubits": 3}
+            )
