@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,8 @@ class QuditEncoding:
             site_states: For each site, a digit from 0 to ``q - 1`` or a normalised vector.
         """
         checks.instance("site_states", site_states, Iterable, "a digit or a vector for each site")
+        count = length_hint(site_states)
+        require_memory(500 * count, f"a circuit of {count} sites", "prepare fewer")
         states = list(site_states)
         circuit = QuantumCircuit(len(states) * self.qubits_per_site)
         for site, state in enumerate(states):
@@ -120,7 +123,9 @@ class QuditEncoding:
                 f"samples have {bits.shape[-1]} bits, and q={self.q} takes {k} a site; "
                 "measure whole sites"
             )
-        return np.asarray(bits.reshape(*bits.shape[:-1], -1, k) @ (1 << np.arange(k)))
+        return np.asarray(
+            bits.reshape(*bits.shape[:-1], bits.shape[-1] // k, k) @ (1 << np.arange(k))
+        )
 
     def leaked(self, digits: Array) -> Array:
         """For each shot from :meth:`decode`, whether any site is in an unused state."""
@@ -153,8 +158,22 @@ def _bits(samples: Any) -> Array:
         return np.unpackbits(samples.array[..., ::-1], -1, samples.num_bits, bitorder="little")
     checks.instance("samples", samples, Iterable, "a BitArray, counts or a list of bit strings")
     strings = [samples] if isinstance(samples, str) else list(samples)
-    cleaned = [str(string).replace(" ", "") for string in strings]
-    if len(set(map(len, cleaned))) != 1 or set("".join(cleaned)) - set("01"):
+    if not all(isinstance(string, str) for string in strings):
+        raise TypeError(
+            f"samples={checks.brief(strings)} must be bit strings, as a number does not tell how "
+            "many bits were measured; write each as format(number, '06b'), with your width"
+        )
+    cleaned = [string.replace(" ", "") for string in strings]
+    if len(set(map(len, cleaned))) > 1 or set("".join(cleaned)) - set("01"):
         raise ValueError(f"samples={checks.brief(strings)} must be bit strings of equal length")
-    bits = np.array([[bit == "1" for bit in reversed(string)] for string in cleaned])
-    return bits.repeat(list(samples.values()), axis=0) if isinstance(samples, Mapping) else bits
+    bits = np.array([[bit == "1" for bit in reversed(string)] for string in cleaned], ndmin=2)
+    if not isinstance(samples, Mapping):
+        return bits[: len(strings)].astype(bool)
+    counts = checks.finite_array("the counts of samples", list(samples.values()))
+    if (counts != np.abs(counts.real).round()).any():
+        raise ValueError(
+            f"samples={checks.brief(dict(samples))} must count whole shots; for probabilities, "
+            "decode the keys alone and weigh the rows yourself"
+        )
+    require_memory(int(counts.real.sum()) * 9 * bits.shape[1], "the shots", "decode the keys alone")
+    return bits[: len(strings)].astype(bool).repeat(counts.real.astype(int), axis=0)

@@ -25,7 +25,8 @@ class BasisPermutationGate(Gate):
     Args:
         table: Each of ``0 … q² - 1``, once.
         q: The number of states of a site.
-        label: A name for drawings and noise models. Without one, drawings show the table.
+        label: A name for drawings, which otherwise show the table. Transpiling drops it, so it
+            reaches no noise model; for that, use ``UnitaryGate(gate, label=…)``.
     """
 
     def __init__(self, table: MatrixLike, q: int, *, label: str | None = None) -> None:
@@ -46,6 +47,10 @@ class BasisPermutationGate(Gate):
     def inverse(self, annotated: bool = False) -> BasisPermutationGate:
         """The gate of the inverse table. It is cheap to build, so ``annotated`` is ignored."""
         return BasisPermutationGate(np.argsort(self.params), self.q)
+
+    def reverse_ops(self) -> BasisPermutationGate:
+        """The same gate: it is one operation, whether or not its definition has been read."""
+        return self.copy()  # type: ignore[no-any-return]
 
     def _synthesis(self) -> Synthesis:
         return synthesize(tuple(self.params), self.q)

@@ -28,5 +28,5 @@ class BasisPermutationSynthesis(HighLevelSynthesisPlugin):
         if target is None or "unitary" not in target.operation_names:
             return high_level_object.definition
         circuit = QuantumCircuit(high_level_object.num_qubits)
-        circuit.unitary(Operator(high_level_object), circuit.qubits, label=high_level_object.label)
+        circuit.unitary(Operator(high_level_object), circuit.qubits)
         return circuit

@@ -1,27 +1,61 @@
 """Refuse work that would not fit in memory, before it starts."""
 
 import math
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 #: Below this many bytes, asking the system costs more than the allocation.
 _NEGLIGIBLE = 2**24
+_OWN_CGROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+#: For cgroups of version 2 and 1: the folder, the limit, the use, and the cache within the use.
+_CGROUP_FILES = {
+    "": ("", "memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
 
 
 def available_memory() -> int:
-    """Free bytes, within the limit of the container or batch job if there is one."""
-    return min([int(psutil.virtual_memory().available), *_cgroup_limits()])
+    """Free bytes, within the limits of the container, batch job, shell and Dask worker."""
+    limits = [*_left_in_cgroups(), *_left_by_ulimit(), *_left_in_dask_worker()]
+    return max(min([int(psutil.virtual_memory().available), *limits]), 0)
 
 
-def _cgroup_limits() -> list[int]:
+def _left_in_cgroups() -> Iterator[int]:
+    for line in _text(_OWN_CGROUPS).splitlines():
+        _, controllers, group = line.split(":", 2)
+        for controller in _CGROUP_FILES.keys() & controllers.split(","):
+            top, limit, use, cache = _CGROUP_FILES[controller]
+            for level in (Path(group), *Path(group).parents):
+                folder = _CGROUPS / top / level.relative_to("/")
+                if (most := _text(folder / limit)).isdigit():
+                    words = _text(folder / "memory.stat").split()
+                    freed = int(words[words.index(cache) + 1]) if cache in words else 0
+                    yield int(most) - int(_text(folder / use) or 0) + freed
+
+
+def _text(path: Path) -> str:
     try:
-        group = Path(Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2])
-        files = [Path(f"/sys/fs/cgroup{level}/memory.max") for level in (group, *group.parents)]
-        limits = [file.read_text().strip() for file in files if file.exists()]
-    except (OSError, IndexError):
-        return []
-    return [int(limit) for limit in limits if limit.isdigit()]
+        return path.read_text().strip()
+    except OSError:
+        return ""
+
+
+def _left_by_ulimit() -> Iterator[int]:
+    if hasattr(process := psutil.Process(), "rlimit"):
+        for kind, use in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield limit - getattr(process.memory_info(), use)
+
+
+def _left_in_dask_worker() -> Iterator[int]:
+    with suppress(KeyError, ValueError):  # Dask is not loaded, or this is no task of a worker.
+        if limit := sys.modules["distributed"].get_worker().memory_manager.memory_limit:
+            # Dask kills a worker at 95% of its limit.
+            yield int(0.95 * limit) - psutil.Process().memory_info().rss
 
 
 def fits(needed: int) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
+from qiskit.primitives import BitArray
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, Statevector
 from qiskit_aer import AerSimulator
@@ -141,3 +142,25 @@ def test_the_encoding_prepares_embeds_and_decodes():
     bits = rpc.PermutationSampler().run([measured], shots=1).result()[0].data.meas
     assert encoding.decode(bits).tolist() == encoding.decode(bits.get_bitstrings()).tolist()
     assert encoding.decode(bits).tolist() == [[2, 0, 1, 1, 2]]
+
+
+@pytest.mark.parametrize("q", [2, 3])
+def test_reversing_the_operations_leaves_one_gate_alone(q):
+    gate = random_gate(q, seed=2)
+    assert gate.definition is not None
+    reversed_gate = gate.reverse_ops()
+    assert reversed_gate == gate
+    assert Operator(reversed_gate.definition) == Operator(gate.to_matrix())
+
+
+def test_decoding_takes_whole_counts_of_bit_strings():
+    encoding = rpc.QuditEncoding(2)
+    with pytest.raises(TypeError, match="must be bit strings"):
+        encoding.decode({10: 2})
+    for count in (0.5, 2.7, -1):
+        with pytest.raises(ValueError, match="whole shots"):
+            encoding.decode({"10": count})
+    assert encoding.decode({"10": 2.0, "11": 0}).tolist() == [[0, 1]] * 2
+    assert encoding.decode({"10": 0}).shape == (0, 2)
+    assert encoding.decode(BitArray(np.zeros((0, 1), np.uint8), 4)).shape == (0, 4)
+    assert len(encoding.decode({})) == len(encoding.decode([])) == 0
