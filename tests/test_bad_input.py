@@ -55,6 +55,9 @@ VALUES = {
     "realizations must be at least 1, got 0": lambda: estimate(realizations=0),
     "method must be one of.*got 'aer'": lambda: estimate(method="aer"),
     "depths: depth 3 is out of range": lambda: estimate(depths=[3]),
+    "sites: site 9999999999 is out": lambda: estimate(sites=range(10**10)),
+    "t=1e.30 is too large": lambda: closed_form.haar_purity(2, 1e30),
+    "would take hours": lambda: closed_form.decorrelator(2, 0, 1e9, exact=True),
     "sites is empty": lambda: estimate(sites=[]),
     "choose its region instead": lambda: estimate(probe=rpc.Purity([0]), sites=[0]),
     "mixed.*use method='aer_density_matrix'": lambda: estimate(
@@ -110,6 +113,12 @@ SIZES = {
     ),
     "drawing a circuit": lambda: rpc.HaarBrickwork(1000, 4, 4).sample(1),
     "depths= and sites=": lambda: average(rpc.PermutationBrickwork(2, 10**6, 10**6), OTOC),
+    r"region=range\(0, 10000000000\) needs": lambda: rpc.Purity(range(10**10)),
+    "the profile at t=1e.10": lambda: closed_form.hamming_distance(3, 1e10),
+    "a matrix for q=1000000": lambda: rpc.operators.clock(10**6),
+    "a matrix for q=2000000": lambda: rpc.operators.random_hermitian(2 * 10**6),
+    "num_sites=1000000000000": lambda: average(rpc.HaarBrickwork(2, 10**12, 1), rpc.Purity([0])),
+    "a table of shape": lambda: closed_form.decorrelator(2, range(10**6), np.ones((10**6, 1))),
     "use gate_weights": lambda: weingarten.averaged_gate(5, 6),
 }
 

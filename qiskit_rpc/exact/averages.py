@@ -14,6 +14,7 @@ from qiskit_rpc.exact.contraction import Average, Rows, converge
 from qiskit_rpc.model import checks, probes
 from qiskit_rpc.model.ensembles import Ensemble, HaarBrickwork, PermutationBrickwork, check_ensemble
 from qiskit_rpc.model.problem import Problem, pose
+from qiskit_rpc.model.progress import progress_bar
 from qiskit_rpc.model.result import Result, result_of
 
 _CONTRACTIONS: dict[type[probes.Probe], Callable[[Problem[Any], Rows], Average]] = {
@@ -41,6 +42,7 @@ def average(
     depths: Iterable[int] | None = None,
     sites: Iterable[int] | None = None,
     max_bond_dimension: int | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """The average of a probe over all circuits of an ensemble, with no sampling.
 
@@ -60,6 +62,7 @@ def average(
         sites: The columns to return; all by default.
         max_bond_dimension: The finest truncation to try, at least 16, however long it takes. By
             default the search ends when one pass would take more than a minute or two.
+        progress: As for :func:`~qiskit_rpc.estimate`. The bar starts anew for each truncation.
 
     Raises:
         AccuracyError: If ``rtol`` cannot be met. It carries the best result that was reached.
@@ -74,9 +77,10 @@ def average(
     if max_bond_dimension is not None:
         max_bond_dimension = checks.integer("max_bond_dimension", max_bond_dimension, 16)
     # The matrices are too small for BLAS threads, which only slow them down.
-    with threadpool_limits(1):
+    with threadpool_limits(1), progress_bar(progress, 1, "layer") as bar:
         contract = partial(_CONTRACTIONS[type(probe)], problem)
-        found, bond_dimension = converge(contract, rtol, max_bond_dimension)
+        found, bond_dimension = converge(contract, rtol, max_bond_dimension, bar)
+        bar.update(bar.total - bar.n)
     if found is None:
         raise AccuracyError(
             f"the average of {probe} over {ensemble} is too large to reach any known accuracy in "

@@ -21,6 +21,7 @@ from qiskit_rpc.exact import amplitudes, units
 from qiskit_rpc.exact.binomial import exact_covering, log_covering
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array, MatrixLike
+from qiskit_rpc.model.memory import require_memory
 from qiskit_rpc.model.probes import OTOC, Correlation, CorrelationSquared, OperatorProbe
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "purity_large_q_approximation",
 ]
 
+_DEEPEST_FRACTION = 1_000_000
 _P = TypeVar("_P", bound=OperatorProbe)
 
 
@@ -81,6 +83,8 @@ def hamming_distance(q: int, t: ArrayLike, *, exact: bool = False) -> Any:
     q = checks.integer("q", q, 2)
 
     def total(depth: int) -> Any:
+        remedy = "use asymptotic.damage_spreading_rate"
+        require_memory(400 * depth, f"the profile at t={depth / 2:g}", remedy)
         return np.sum(decorrelator(q, np.arange(-depth, depth + 1) / 2, depth / 2, exact=exact))
 
     return _each(total, units.layers(t), exact)
@@ -129,7 +133,7 @@ def haar_purity(q: int, t: ArrayLike, *, exact: bool = False, log: bool = False)
     ``m = 2t`` counts the layers up to the last one with a gate across the cut.
     """
     q, layers = checks.integer("q", q, 2), units.layers(t)
-    _check_form(exact, log)
+    _check_form(exact, log, layers)
     if exact:
         return _each(lambda m: Fraction(2 * q, q * q + 1) ** m, layers, exact)
     logs = layers * math.log(2 * q / (q * q + 1))
@@ -146,7 +150,7 @@ def purity_large_q_approximation(
     :func:`~qiskit_rpc.exact.average`.
     """
     q, layers = checks.integer("q", q, 2), units.layers(t)
-    _check_form(exact, log)
+    _check_form(exact, log, layers)
     if exact:
         return _each(lambda m: Fraction(math.comb(2 * m + 2, m + 1), (m + 2) * q**m), layers, exact)
     catalan = gammaln(2 * layers + 3) - gammaln(layers + 2) - gammaln(layers + 3)
@@ -192,8 +196,8 @@ def _profile(
     exact: bool,
     log: bool = False,
 ) -> Any:
-    _check_form(exact, log)
     site, depth = units.broadcast(units.sites(x), units.layers(t))
+    _check_form(exact, log, depth)
     # Both sites of a last gate have the same value.
     steps, outward = depth - 1, (depth - site) // 2
     inside, at_start = (outward >= 0) & (outward <= steps), (depth == 0) & (site == 0)
@@ -243,6 +247,11 @@ def _each(function: Callable[[int], Any], layers: Array, exact: bool) -> Any:
     return units.scalar_or_array(np.array(values, object if exact else float).reshape(layers.shape))
 
 
-def _check_form(exact: bool, log: bool) -> None:
+def _check_form(exact: bool, log: bool, layers: Array) -> None:
+    if exact and layers.max(initial=0) > _DEEPEST_FRACTION:
+        raise ValueError(
+            f"exact=True at t={layers.max() / 2:g} would take hours, as fractions grow with t; "
+            f"use t up to {_DEEPEST_FRACTION // 2}, or exact=False"
+        )
     if exact and log:
         raise ValueError("exact=True and log=True clash, as a logarithm is not rational; pick one")

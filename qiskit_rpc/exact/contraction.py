@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,11 +35,12 @@ class Average(NamedTuple):
 class Rows:
     """Makes the rows for one pass over the network, and keeps count of what they cost."""
 
-    def __init__(self, bond_dimension: int, budget: float) -> None:
-        self.bond_dimension, self.budget = bond_dimension, budget
+    def __init__(self, bond_dimension: int, budget: float, bar: Any) -> None:
+        self.bond_dimension, self.budget, self.bar = bond_dimension, budget, bar
         self.truncated = False
 
     def factory(self, window: Window, states: int, layers: int) -> RowFactory:
+        self.bar.total, self.bar.n = max(layers, 1), 0
         spins = len(window.sites) // 2 + 1
         if states**spins <= _DENSE_ENTRIES:
             return DenseRow
@@ -57,7 +58,7 @@ class _TooDear(Exception):
 
 
 def converge(
-    contract: Callable[[Rows], Average], rtol: float, max_bond_dimension: int | None
+    contract: Callable[[Rows], Average], rtol: float, max_bond_dimension: int | None, bar: Any
 ) -> tuple[Average | None, int | None]:
     """The best average within reach, if any, and its bond dimension if it was truncated."""
     ladder, budget = list(_BOND_DIMENSIONS), _WORK_BUDGET
@@ -69,7 +70,7 @@ def converge(
     for rung, bond_dimension in enumerate(ladder):
         # An error estimate takes three passes, so the first two check that the third is in reach.
         share = (bond_dimension / ladder[max(rung, 2)]) ** 2
-        rows = Rows(bond_dimension, budget * share)
+        rows = Rows(bond_dimension, budget * share, bar)
         try:
             average = contract(rows)
         except _TooDear:

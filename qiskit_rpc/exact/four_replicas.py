@@ -66,6 +66,7 @@ def _spread(
     sweep = islice(network.sweep(new_row, waiting, start), max(depth - waiting, 0))
     table = np.zeros((*problem.shape, 2))
     for reached, (row, cells) in enumerate(sweep, waiting + 1):
+        rows.bar.update()
         if closing == PAIRED:
             # A traceless operator reads 0 off the background, which would swamp the signal.
             row.remove_uniform(PAIRED)

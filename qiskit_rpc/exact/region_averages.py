@@ -141,6 +141,7 @@ def _sweep_rows(
     at_start = sum(np.log(quench.site_purity(site)) for site in region.intersection(window.sites))
     logs = []
     for row, cells in islice(network.sweep(new_row, top - 1, start), top):
+        rows.bar.update()
         readouts = [network.readout(cell) for cell in cells]
         overlap = float((row.marginals(readouts)[0] @ readouts[0]).real)
         # A truncation that is far too coarse can flip the sign; the next finer one exposes it.

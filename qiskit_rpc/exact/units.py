@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.memory import require_memory
 
 
 def real(name: str, value: ArrayLike) -> Array:
@@ -41,6 +42,7 @@ def broadcast(x: Array, t: Array) -> tuple[Array, Array]:
             f"x of shape {x.shape} and t of shape {t.shape} do not broadcast; "
             "for a table, pass t[:, None]"
         ) from None
+    require_memory(150 * x.size, f"a table of shape {x.shape}", "pass fewer x or t at once")
     return x, t
 
 
@@ -57,4 +59,6 @@ def _doubled(name: str, values: Array, meaning: str) -> Array:
     doubled = np.asarray(np.rint(2 * values))
     if (np.abs(doubled - 2 * values) > 1e-9).any():
         raise ValueError(f"{name}={checks.brief(values)} must be a multiple of 1/2: {meaning}")
+    if (np.abs(doubled) > 2**53).any():
+        raise ValueError(f"{name}={checks.brief(values)} is too large; use exact.asymptotic")
     return doubled.astype(np.int64)

@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.primitives import BaseSamplerV2, PrimitiveResult
+from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit
+from qiskit.primitives import BaseSamplerV2, BitArray
 from qiskit.providers import BackendV2
 
-from qiskit_rpc.hardware import mitigation
-from qiskit_rpc.hardware.compilation import bind_kicks, compile_for, in_standard_gates
+from qiskit_rpc.hardware import mitigation, submission
+from qiskit_rpc.hardware.compilation import in_standard_gates, with_kicks
+from qiskit_rpc.hardware.placement import DeviceCompiler
 from qiskit_rpc.hardware.protocol import Tally, Trial
+from qiskit_rpc.hardware.registers import Registers
 from qiskit_rpc.hardware.sampler import PermutationSampler
 from qiskit_rpc.hardware.selection import choose_protocol
-from qiskit_rpc.model import checks, records
+from qiskit_rpc.model import checks, fingerprints, records
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
 from qiskit_rpc.model.memory import require_memory
 from qiskit_rpc.model.probes import Probe
 from qiskit_rpc.model.problem import pose
+from qiskit_rpc.model.progress import tracked
 from qiskit_rpc.model.result import Result, result_of
 from qiskit_rpc.model.seeds import Seed, recorded_seed, root_seed
+
+_Preparation = Callable[[QuantumCircuit], QuantumCircuit]
 
 
 class Experiment:
@@ -70,10 +76,19 @@ class Experiment:
         self._name, self._protocol = choose_protocol(self._problem, protocol)
         given = self._protocol.default_settings if settings is None else settings
         self._settings, self._seed = checks.integer("settings", given, 1), root_seed(seed)
+        # The analysis uses nothing that is drawn, so the names do not depend on the draws.
         run = records.run_record(self._problem, self._seed)
-        identity = [run, self._name, self._realizations, self._settings]
-        # Names of classical registers come back from every sampler, unlike metadata.
-        self._prefix = f"rpc_{records.fingerprint(identity)[:12]}_"
+        identity = self._name, self._realizations, self._settings
+        self._registers = Registers(
+            fingerprints.fingerprint([run, *identity], digits=7),
+            partial(_released_digests, ensemble, self._seed, run, identity),
+        )
+        self._jobs: list[Any] = []
+
+    @property
+    def jobs(self) -> list[Any]:
+        """The jobs that the last :meth:`run` submitted, however it ended, for :meth:`analyze`."""
+        return list(self._jobs)
 
     @property
     def seed(self) -> int | np.random.SeedSequence:
@@ -88,16 +103,25 @@ class Experiment:
     @cached_property
     def circuits(self) -> list[QuantumCircuit]:
         """All circuits, in gates that Aer runs as they are. Each echo has its reference next."""
-        return bind_kicks(map(in_standard_gates, self._templates()), references=True)
+        return self._circuits(in_standard_gates, references=True, progress=None)
 
-    def transpile(self, backend: BackendV2, *, optimization_level: int = 1) -> list[QuantumCircuit]:
-        """:attr:`circuits` as ISA circuits, along a chain of the backend's best qubits.
+    def transpile(
+        self, backend: BackendV2, *, optimization_level: int = 1, progress: bool | None = None
+    ) -> list[QuantumCircuit]:
+        """:attr:`circuits` as ISA circuits, on the backend's best two-qubit gates.
 
-        An echo and its reference are compiled once, and differ only in RZ angles.
+        Each is compiled several ways, one of them as ``qiskit.transpile`` would, and the way with
+        the highest product of two-qubit fidelities is kept. Dead couplers and qubits are avoided,
+        and if that cannot be done, there is a warning. An echo and its reference are compiled
+        once, and differ only in RZ angles.
+
+        Args:
+            backend: The device.
+            optimization_level: The effort: 1 tries 8 routings, 2 tries 24, and 3 also uses
+                Qiskit's highest level. 0 is quick and does not optimise.
+            progress: As for :func:`estimate`.
         """
-        return bind_kicks(
-            compile_for(backend, self._templates(), optimization_level), references=True
-        )
+        return self._circuits(_for_device(backend, optimization_level), True, progress)
 
     def run(
         self,
@@ -106,42 +130,71 @@ class Experiment:
         backend: BackendV2 | None = None,
         shots: int = 1024,
         mitigate: bool = True,
+        progress: bool | None = None,
     ) -> Result:
-        """Build the circuits, run them as one job, and analyse the shots.
+        """Build the circuits, run them, and analyse the shots.
+
+        They are split into jobs of at most ten million shots in all. If a job or the analysis
+        fails, or you interrupt, what was submitted is in :attr:`jobs`.
 
         Args:
             sampler: Any ``BaseSamplerV2``.
-            backend: The backend to compile for. A device's sampler needs it.
+            backend: The backend to compile for; by default the sampler's own device, if it has one.
             shots: The shots of each circuit.
             mitigate: As for :meth:`analyze`. Without it, no reference circuit is run.
+            progress: As for :func:`estimate`.
         """
         checks.instance(
             "sampler", sampler, BaseSamplerV2, "a BaseSamplerV2, such as Aer's SamplerV2()"
         )
         shots = checks.integer("shots", shots, self._protocol.fewest_shots)
-        templates = (
-            self._templates() if backend is None else compile_for(backend, self._templates(), 1)
-        )
-        if backend is None and not isinstance(sampler, PermutationSampler):
-            templates = map(in_standard_gates, templates)
-        circuits = bind_kicks(templates, references=mitigate)
-        outcome = sampler.run(circuits, shots=shots).result() if circuits else PrimitiveResult([])
-        result = self.analyze(outcome, mitigate=mitigate)
+        backend = submission.device_of(sampler) if backend is None else backend
+        if backend is not None:
+            prepare = _for_device(backend, 1)
+        else:
+            prepare = _unchanged if isinstance(sampler, PermutationSampler) else in_standard_gates
+        circuits = self._circuits(prepare, mitigate, progress)
+        submission.warn_of_missed_noise(sampler, circuits, self._protocol.encoding.qubits_per_site)
+        self._jobs, batches = [], submission.split_into_jobs(circuits, shots, backend)
+        try:
+            for batch in batches:
+                self._jobs.append(sampler.run(batch, shots=shots))
+            outcomes = [job.result() for job in tracked(self._jobs, progress, len(batches), "job")]
+            result = self.analyze(outcomes, mitigate=mitigate, progress=progress)
+        except BaseException as error:
+            error.jobs = self.jobs  # type: ignore[attr-defined]
+            error.add_note(
+                f"{len(self._jobs)} of {len(batches)} jobs were submitted, with seed={self.seed} "
+                f"and the IDs {[job.job_id() for job in self._jobs]}. They are in .jobs of the "
+                "experiment and of this exception; pass them to analyze when they are done."
+            )
+            raise
         if backend is not None:
             result.options["backend"] = backend.name
         return result
 
-    def analyze(self, primitive_result: Any, *, mitigate: bool = True) -> Result:
+    def analyze(
+        self, primitive_result: Any, *, mitigate: bool = True, progress: bool | None = None
+    ) -> Result:
         """Turn shots into a result, whose errors hold shot noise and the spread of circuits.
 
         Args:
-            primitive_result: What the sampler returned for :attr:`circuits`, transpiled or not,
-                or a list of such results if they ran as several jobs.
+            primitive_result: The job that ran :attr:`circuits`, transpiled or not, or its result;
+                or a list of those, with the circuits split and ordered in any way.
             mitigate: Whether to discard shots that leaked, and normalise by the reference. The
                 result then has the unmitigated one as ``.raw``, and marks in ``.flagged`` the
                 points whose reference has decayed into its noise.
+            progress: As for :func:`estimate`.
         """
-        tallies, shots = self._tally(self._digits(primitive_result, mitigate))
+        references = [False]
+        if self._protocol.has_reference_circuits:
+            references = [True] if mitigate else [True, False]
+        count = self._realizations * sum(trial.size for trial in self._trials(0))
+        runs = self._registers.sort(primitive_result, count, references)
+        shots = min((bits.num_shots for pair in runs for bits in pair), default=0)
+        if runs:
+            checks.integer("shots", shots, self._protocol.fewest_shots)
+        tallies = self._tally(iter(runs), progress)
         how: dict[str, Any] = {
             "method": self._name,
             "seed": self.seed,
@@ -164,62 +217,57 @@ class Experiment:
             f"{self._realizations}, seed={self.seed}, protocol={self._name!r})"
         )
 
-    def _trials(self) -> Iterator[tuple[int, Trial, list[str]]]:
-        """Each trial with its realization, and the register name of each of its circuits."""
-        count = 0
-        for index in range(self._realizations):
-            realization = self._problem.realization(self._seed, index)
-            for _ in range(self._settings):
-                for trial in self._protocol.trials(realization):
-                    yield index, trial, [f"{self._prefix}{count + i}" for i in range(trial.size)]
-                    count += trial.size
+    def _trials(self, index: int) -> Iterator[Trial]:
+        realization = self._problem.realization(self._seed, index)
+        for _ in range(self._settings):
+            yield from self._protocol.trials(realization)
 
-    def _templates(self) -> Iterator[QuantumCircuit]:
-        for _, trial, names in self._trials():
-            for circuit, name in zip(trial.build(), names, strict=True):
-                circuit.add_register(register := ClassicalRegister(circuit.num_qubits, name))
-                circuit.measure(circuit.qubits, register)
-                yield circuit
+    def _each_realization(self, progress: bool | None) -> Iterator[int]:
+        return tracked(range(self._realizations), progress, self._realizations, "circuit")
 
-    def _digits(self, primitive_result: Any, mitigate: bool) -> dict[str, list[Array]]:
-        """The decoded shots under each register name, once they are known to be ours and whole."""
-        jobs = (
-            primitive_result if isinstance(primitive_result, list | tuple) else [primitive_result]
-        )
-        found: dict[str, list[Array]] = {}
-        for job in jobs:
-            checks.instance("primitive_result", job, PrimitiveResult, "a job's .result()")
-            for name, bits in (item for outcome in job for item in outcome.data.items()):
-                if not name.startswith(self._prefix):
-                    raise ValueError(
-                        f"primitive_result belongs to another experiment: it has the register "
-                        f"{name!r}, and this one's start with {self._prefix!r}; rebuild the "
-                        "Experiment with the arguments and seed that made the job"
-                    )
-                checks.integer("shots", bits.num_shots, self._protocol.fewest_shots)
-                found.setdefault(name, []).append(self._protocol.encoding.decode(bits))
-        runs = {1}
-        if self._protocol.has_reference_circuits:
-            runs = {2} if mitigate else {1, 2}
-        counts = {len(found.get(name, ())) for _, _, names in self._trials() for name in names}
-        if len(counts) > 1 or counts - runs:
-            raise ValueError(
-                f"primitive_result holds {sum(map(len, found.values()))} circuits, with some of "
-                "this experiment's missing or repeated; pass one result for each of .circuits, "
-                "or mitigate=False if the references were left out"
-            )
-        return found
+    def _circuits(
+        self, prepare: _Preparation, references: bool, progress: bool | None
+    ) -> list[QuantumCircuit]:
+        trials = (t for index in self._each_realization(progress) for t in self._trials(index))
+        circuits = []
+        for number, template in enumerate(each for trial in trials for each in trial.build()):
+            template.add_bits([Clbit() for _ in template.qubits])
+            template.measure(template.qubits, template.clbits)
+            for kick, circuit in enumerate(with_kicks(prepare(template), references)):
+                self._registers.label(circuit, number, is_reference=kick > 0)
+                circuits.append(circuit)
+        return circuits
 
-    def _tally(self, digits: dict[str, list[Array]]) -> tuple[Array, int]:
-        """One tally for each realization and point, and the fewest shots of a circuit."""
+    def _tally(self, runs: Iterator[list[BitArray]], progress: bool | None) -> Array:
+        """One tally for each realization and point."""
         known: Any = self._protocol.known_values()
+        decode = self._protocol.encoding.decode
         sums = np.zeros((self._realizations, *known.shape, len(Tally._fields)))
         measured = np.zeros(known.shape, dtype=bool)
-        for index, trial, names in self._trials():
-            for point, tally in trial.read([digits[name] for name in names]):
-                sums[index][point] += tally
-                measured[point] = True
+        for index in self._each_realization(progress):
+            for trial in self._trials(index):
+                shots = [list(map(decode, next(runs))) for _ in range(trial.size)]
+                for point, tally in trial.read(shots):
+                    sums[index][point] += tally
+                    measured[point] = True
         sums /= self._settings
         certain = Tally(raw=known, leaked=0, kept_sum=known, kept=1)
         sums[:, ~measured] = np.stack(np.broadcast_arrays(*certain), axis=-1)[~measured]
-        return sums, min((len(run) for runs in digits.values() for run in runs), default=0)
+        return sums
+
+
+def _unchanged(circuit: QuantumCircuit) -> QuantumCircuit:
+    return circuit
+
+
+def _for_device(backend: BackendV2, optimization_level: int) -> _Preparation:
+    compiler = DeviceCompiler(backend, optimization_level)
+    return lambda circuit: compiler.compile(in_standard_gates(circuit))
+
+
+def _released_digests(
+    ensemble: Ensemble, seed: np.random.SeedSequence, run: records.Record, identity: tuple[Any, ...]
+) -> Iterator[str]:
+    """Names of version 1 also hash some gates, whose last digits differ between machines."""
+    for draws in fingerprints.roundings(records.released_witness(ensemble, seed)):
+        yield fingerprints.fingerprint([run | {"draws": draws}, *identity])

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple, TypeAlias, TypeVar
+from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -33,9 +33,9 @@ class Format(NamedTuple):
 def writable_path(name: str, path: PathLike) -> Path:
     """Check a destination, so that a long run does not fail at its end."""
     checks.instance(name, path, str | os.PathLike, "a file path")
-    target = Path(path)
-    if target.is_dir():
-        raise IsADirectoryError(f"{name}={str(path)!r} is a folder; name a file")
+    target = Path(path).expanduser()
+    if target.is_dir() or os.fspath(path).endswith((os.sep, "/")):
+        raise IsADirectoryError(f"{name}={str(path)!r} is a folder; name a file in it")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"{name}={str(path)!r} is in no existing folder; create it first")
     if not os.access(target.parent, os.W_OK):
@@ -56,6 +56,19 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike | IO[Any], text: str) -> None:
+    """Write to a path, or to a file that is open for text or for bytes."""
+    if not hasattr(path, "write"):
+        with replacing(path) as file:
+            file.write(text.encode())
+        return
+    try:
+        # A text file may translate line ends itself.
+        path.write(text.replace("\r\n", "\n"))
+    except TypeError:
+        path.write(text.encode())
 
 
 def write(path: PathLike, kind: Format, record: dict[str, Any]) -> None:
@@ -79,7 +92,13 @@ def write(path: PathLike, kind: Format, record: dict[str, Any]) -> None:
 
 def read(path: PathLike, kind: Format, build: Callable[[dict[str, Any]], T]) -> T:
     checks.instance("path", path, str | os.PathLike, "a file path")
-    with Path(path).open("rb") as file, _reporting_damage(path, kind):
+    with Path(path).expanduser().open("rb") as file:
+        if file.read(6) == b"depth,":
+            raise ValueError(
+                f"{str(path)!r} is a CSV table, which is not read back; name the file that "
+                "Result.save or 'qiskit-rpc run --output' wrote"
+            )
+    with Path(path).expanduser().open("rb") as file, _reporting_damage(path, kind):
         with zipfile.ZipFile(file) as members:
             # NumPy stops reading at an array's stated length, which can skip the checksum.
             if (member := members.testzip()) is not None:

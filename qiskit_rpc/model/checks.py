@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_rpc.model.memory import require_memory
+
 Array: TypeAlias = NDArray[Any]
 #: Anything that NumPy reads as an array, or a Qiskit operator or state.
 MatrixLike: TypeAlias = Any
@@ -26,6 +28,17 @@ def brief(value: object) -> str:
     shortener.maxlist = shortener.maxtuple = 16
     shortener.maxother = shortener.maxstring = 70
     return " ".join(shortener.repr(value).split())
+
+
+def summary(value: Any) -> str:
+    """An argument of a probe, in a few characters."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fc":
+        if value.ndim == 2:
+            return f"<{value.shape[0]}×{value.shape[1]} matrix>"
+        return brief(np.real_if_close(value).round(4))
+    if isinstance(value, tuple) and value and isinstance(value[0], np.ndarray):
+        return f"<{len(value)} states>"
+    return brief(value)
 
 
 def read_only(array: Array) -> Array:
@@ -59,7 +72,16 @@ def indices(name: str, values: Any) -> tuple[int, ...]:
         raise TypeError(
             f"{name} must be an iterable of integers, such as [2] or range(3), got {brief(values)}"
         )
-    found = [integer(f"each entry of {name}", value, 0) for value in values]
+    if isinstance(values, range):
+        count = max((values.stop - values.start) // values.step, 0)
+        require_memory(100 * count, f"{name}={values}", "list fewer")
+        if not values or min(values[0], values[-1]) >= 0:
+            return tuple(values if values.step > 0 else values[::-1])
+    found = []
+    for value in values:
+        found.append(integer(f"each entry of {name}", value, 0))
+        if len(found) % 2**20 == 0:  # An iterator may never end.
+            require_memory(2000 * len(found), f"the {len(found)} or more of {name}", "list fewer")
     if len(set(found)) < len(found):
         raise ValueError(f"{name}={brief(found)} repeats an entry; list each one once")
     return tuple(sorted(found))

@@ -10,12 +10,13 @@ from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.haar import complex_normal
 from qiskit_rpc.model.linalg import traceless, weight
+from qiskit_rpc.model.memory import require_memory
 from qiskit_rpc.model.seeds import Seed, root_seed
 
 
 def clock(q: int) -> Array:
     """The diagonal unitary ``|s⟩ → exp(2πi s / q) |s⟩``. For qubits it is Pauli Z."""
-    q = checks.integer("q", q, 2)
+    q = _dimension(q)
     phases = np.exp(2j * np.pi * np.arange(q) / q)
     on_an_axis = 4 * np.arange(q) % q == 0
     return np.diag(np.where(on_an_axis, phases.round(), phases))
@@ -23,7 +24,7 @@ def clock(q: int) -> Array:
 
 def shift(q: int) -> Array:
     """The unitary ``|s⟩ → |s + 1 mod q⟩``. For qubits it is Pauli X."""
-    return np.roll(np.eye(checks.integer("q", q, 2), dtype=complex), 1, axis=0)
+    return np.roll(np.eye(_dimension(q), dtype=complex), 1, axis=0)
 
 
 def gell_mann(q: int, index: int) -> Array:
@@ -34,7 +35,7 @@ def gell_mann(q: int, index: int) -> Array:
         index: From 1 to ``q² - 1``, in Gell-Mann's order: X, Y, Z for qubits, and ``λ_1`` to
             ``λ_8`` for qutrits. The diagonal ones are 3, 8, 15, ….
     """
-    q, index = checks.integer("q", q, 2), checks.integer("index", index, 1)
+    q, index = _dimension(q), checks.integer("index", index, 1)
     if index >= q * q:
         raise ValueError(f"index={index} is out of range for q={q}; use 1 to {q * q - 1}")
     high = math.isqrt(index)
@@ -50,7 +51,13 @@ def gell_mann(q: int, index: int) -> Array:
 
 def random_hermitian(q: int, seed: Seed = None) -> Array:
     """A matrix of the Gaussian unitary ensemble, made traceless and normalised."""
-    q = checks.integer("q", q, 2)
+    q = _dimension(q)
     entries = complex_normal(np.random.default_rng(root_seed(seed)), q, q)
     matrix = traceless(entries + entries.conj().T)
     return matrix / math.sqrt(weight(matrix))
+
+
+def _dimension(q: int) -> int:
+    q = checks.integer("q", q, 2)
+    require_memory(48 * q * q, f"a matrix for q={q}", "use a smaller q")
+    return q

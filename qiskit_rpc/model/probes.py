@@ -44,7 +44,7 @@ class Probe(ABC):
 
     def __repr__(self) -> str:
         given = {name: value for name, value in self._arguments().items() if value is not None}
-        shown = ", ".join(f"{name}={_summary(value)}" for name, value in given.items())
+        shown = ", ".join(f"{name}={checks.summary(value)}" for name, value in given.items())
         return f"{type(self).__name__}({shown})"
 
 
@@ -266,13 +266,3 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, tuple) and isinstance(second, tuple):
         return len(first) == len(second) and all(map(_same, first, second))
     return bool(np.array_equal(first, second))
-
-
-def _summary(value: Any) -> str:
-    if isinstance(value, np.ndarray):
-        if value.ndim == 2:
-            return f"<{len(value)}×{len(value)} matrix>"
-        return checks.brief(np.real_if_close(value).round(4))
-    if isinstance(value, tuple) and value and isinstance(value[0], np.ndarray):
-        return f"<{len(value)} states>"
-    return checks.brief(value)

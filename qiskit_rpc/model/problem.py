@@ -101,6 +101,7 @@ def pose(
             f"probe={name} is classical, and the gates of {source} do not permute basis states; "
             "use permutation gates, or its quantum twin (OTOC or Purity)"
         )
+    require_memory(64 * source.num_sites, f"num_sites={source.num_sites}", "use a shorter chain")
     probe._check(source.q, source.num_sites)
     rows = _selection("depths", depths, source.depth + 1, "depth")
     if not isinstance(probe, SiteProbe):
@@ -123,6 +124,8 @@ def _selection(name: str, chosen: Iterable[int] | None, limit: int, unit: str) -
     if chosen is None:
         require_memory(40 * limit, f"a list of {limit} {name}", f"ask for fewer with {name}=")
         return tuple(range(limit))
+    if isinstance(chosen, range) and chosen:
+        checks.within(name, max(chosen[0], chosen[-1]), limit, unit)
     found = checks.indices(name, chosen)
     if not found:
         raise ValueError(f"{name} is empty; list at least one {unit}, or pass None for all")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.ensembles import ENSEMBLES, Ensemble
 from qiskit_rpc.model.geometry import Geometry
 from qiskit_rpc.model.probes import PROBES, Probe
@@ -62,17 +61,24 @@ def seed_from(record: int | Record | None) -> int | np.random.SeedSequence | Non
 
 def run_record(problem: Problem[Probe], seed: np.random.SeedSequence) -> Record:
     """What a run measures, and on which circuits."""
-    assert isinstance(problem.source, Ensemble)
-    witness = replace(problem.source, q=2, num_sites=2, depth=9, boundary="open").sample(seed)
     return {
         "ensemble": source_record(problem.source),
         "probe": probe_record(problem.probe),
         "depths": problem.depths,
         "sites": problem.sites,
         "seed": seed_record(recorded_seed(seed)),
-        # Should another NumPy draw other gates from this seed, these expose it.
-        "draws": witness.gates,
     }
+
+
+def witness(problem: Problem[Probe], seed: np.random.SeedSequence) -> Record:
+    """Some of what a seed draws for a run, which exposes a NumPy that draws something else."""
+    first = problem.realization(seed, 0)
+    return {"gates": first.circuit.gates.ravel()[:256], "states": first.states[:16]}
+
+
+def released_witness(ensemble: Any, seed: np.random.SeedSequence) -> Array:
+    """The gates that formats of version 1 hold, or hash, to the same end."""
+    return replace(ensemble, q=2, num_sites=2, depth=9, boundary="open").sample(seed).gates
 
 
 def plain(value: Any) -> Any:
@@ -86,16 +92,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return value if isinstance(value, np.ndarray | str | int | float | None) else repr(value)
-
-
-def fingerprint(record: Any) -> str:
-    """A hash of a record. It ignores the last bits of arrays, which differ between machines."""
-    text = json.dumps(record, sort_keys=True, default=_coarse)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _coarse(array: Any) -> list[Any]:
-    parts = np.stack([np.real(array), np.imag(array)]).astype(float)
-    scale = np.abs(parts).max(initial=0.0) or 1.0
-    digits = np.rint(parts / scale * 1e10).astype("<i8")
-    return [np.shape(array), f"{scale:.9e}", hashlib.sha256(digits.tobytes()).hexdigest()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from qiskit_rpc.model.archive import PathLike
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.ensembles import Ensemble
+from qiskit_rpc.model.fingerprints import alike
 from qiskit_rpc.model.geometry import Geometry
 from qiskit_rpc.model.probes import Probe, SiteProbe
 from qiskit_rpc.model.problem import Problem
@@ -87,8 +88,8 @@ class Result:
         """Read a file that :meth:`save` wrote, with this release or an earlier one."""
         return archive.read(path, _FORMAT, cls._from_record)
 
-    def to_csv(self, path: PathLike) -> None:
-        """Write one row for each point, for other programs to read."""
+    def to_csv(self, path: PathLike | IO[Any]) -> None:
+        """Write one row for each point, for other programs, to a path or an open file."""
         columns = self._coordinates()
         if np.iscomplexobj(self.values):
             columns |= {"value": self.values.real, "value_imag": self.values.imag}
@@ -104,8 +105,13 @@ class Result:
         writer = csv.writer(text)
         writer.writerow(columns)
         writer.writerows(zip(*(array.ravel().tolist() for array in columns.values()), strict=True))
-        with archive.replacing(path) as file:
-            file.write(text.getvalue().encode())
+        archive.write_text(path, text.getvalue())
+
+    def _is_same_run(self, other: Result) -> bool:
+        """Whether the two differ at most in the number of circuits."""
+        keys = "ensemble", "probe", "method", "depths", "sites", "seed", "options"
+        ours, theirs = self._record(), other._record()
+        return all(alike(ours[key], theirs[key]) for key in keys)
 
     def _coordinates(self) -> dict[str, Array]:
         if self.sites is None:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model import archive, records
+from qiskit_rpc.model import archive, fingerprints, records
 from qiskit_rpc.model.archive import PathLike
 from qiskit_rpc.model.seeds import root_seed
 from qiskit_rpc.model.version import installed_versions
 from qiskit_rpc.sampling.moments import Moments
+from qiskit_rpc.sampling.task import Task
 
-_FORMAT = archive.Format("checkpoint", version=1)
+_FORMAT = archive.Format("checkpoint", version=2)
 #: Saves are a second apart, or more if that keeps them under a twentieth of the run.
 _SECONDS_BETWEEN_SAVES = 1.0
 
@@ -32,14 +33,23 @@ class Checkpoint:
     def seed(self) -> np.random.SeedSequence | None:
         return None if self._task is None else root_seed(records.seed_from(self._task["seed"]))
 
-    def resume(self, task: dict[str, Any], realizations: int) -> Moments | None:
+    def resume(self, task: Task, realizations: int) -> Moments | None:
         """The sums so far, if they belong to this task."""
-        stored = task if self._task is None else self._task
-        differing = [
-            key
-            for key in task
-            if records.fingerprint(task[key]) != records.fingerprint(stored[key])
-        ]
+        wanted = task.identity()
+        stored = self._task or wanted
+        if isinstance(stored["draws"], np.ndarray):
+            # Version 1 kept other draws, and is judged by those.
+            gates = records.released_witness(task.engine.problem.source, task.seed)
+            is_same = fingerprints.alike(gates, stored["draws"])
+            stored = stored | {"draws": wanted["draws"] if is_same else None}
+        differing = [key for key in wanted if not fingerprints.alike(wanted[key], stored.get(key))]
+        if differing == ["draws"]:
+            raise ValueError(
+                f"checkpoint={str(self.path)!r} differs in draws: its seed now gives other gates "
+                "or initial states; it was left untouched: resume it with the NumPy and the gates "
+                "that began it, or name another file"
+            )
+        differing = [key for key in differing if key != "draws"]
         if differing:
             raise ValueError(
                 f"checkpoint={str(self.path)!r} belongs to another task, which differs in "
@@ -63,7 +73,7 @@ class Checkpoint:
             return
         started = time.monotonic()
         record = {
-            "fingerprint": records.fingerprint(self._task),
+            "fingerprint": fingerprints.fingerprint(self._task),
             "task": self._task,
             "sums": vars(moments),
             "versions": installed_versions(),
@@ -74,6 +84,6 @@ class Checkpoint:
 
 
 def _contents(record: dict[str, Any]) -> tuple[dict[str, Any], Moments]:
-    if records.fingerprint(record["task"]) != record["fingerprint"]:
+    if fingerprints.fingerprint(record["task"]) != record["fingerprint"]:
         raise ValueError("the task does not match its fingerprint")
     return record["task"], Moments(**record["sums"])

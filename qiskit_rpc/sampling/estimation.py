@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 from qiskit_aer.noise import NoiseModel
-from tqdm import tqdm
 
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.archive import PathLike
@@ -18,6 +16,7 @@ from qiskit_rpc.model.engine import Settings
 from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
 from qiskit_rpc.model.probes import Probe
 from qiskit_rpc.model.problem import pose
+from qiskit_rpc.model.progress import progress_bar
 from qiskit_rpc.model.result import Result, result_of
 from qiskit_rpc.model.seeds import Seed, recorded_seed, root_seed
 from qiskit_rpc.sampling import methods, workers
@@ -39,6 +38,7 @@ def evaluate(
     repeats: int = 16,
     noise_model: NoiseModel | None = None,
     aer_options: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """The value of a probe on one circuit.
 
@@ -53,7 +53,7 @@ def evaluate(
     settings = _settings(samples, checks.integer("repeats", repeats, 2), noise_model, aer_options)
     task = Task(*methods.choose(problem, method, settings), root_seed(seed))
     count = 1 if task.engine.is_exact else settings.repeats
-    values, error, extremes = summarise(probe, _accumulate(task, count, None, None, None))
+    values, error, extremes = summarise(probe, _accumulate(task, count, None, None, progress))
     return result_of(
         problem,
         values,
@@ -147,11 +147,11 @@ def _settings(
 def _accumulate(
     task: Task, count: int, executor: Any, store: Checkpoint | None, progress: bool | None
 ) -> Moments:
-    moments = None if store is None else store.resume(task.identity(), count)
+    moments = None if store is None else store.resume(task, count)
     done = 0 if moments is None else moments.count
     stream = workers.observations(task, range(done, count), executor)
     try:
-        with closing(stream), _progress_bar(done, count, progress) as bar:
+        with closing(stream), progress_bar(progress, count, "circuit", done) as bar:
             for observation in stream:
                 single = Moments.of(observation)
                 moments = single if moments is None else moments.merge(single)
@@ -163,15 +163,3 @@ def _accumulate(
             store.save(moments)
     assert moments is not None
     return moments
-
-
-def _progress_bar(done: int, count: int, progress: bool | None) -> Any:
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(
-        total=count,
-        initial=done,
-        unit="circuit",
-        disable=not (watched if progress is None else progress),
-        delay=0 if progress else 1,
-        leave=bool(progress),
-    )

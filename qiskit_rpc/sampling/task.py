@@ -59,6 +59,7 @@ class Task:
         """All that decides the numbers. Of Aer's options, only the precision does."""
         options = self.options()
         return records.run_record(self.engine.problem, self.seed) | {
+            "draws": records.witness(self.engine.problem, self.seed),
             "method": self.method,
             "samples": options.get("samples"),
             "noise_model": options.get("noise_model"),

@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from qiskit import transpile
@@ -11,7 +9,6 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import qiskit_rpc as rpc
 from qiskit_rpc.exact import average
-from qiskit_rpc.hardware.layout import best_chain
 from qiskit_rpc.operators import clock, random_hermitian, shift
 from tests import examples, twins
 
@@ -152,16 +149,6 @@ def test_references_have_the_gates_of_their_echo_on_a_device(q):
     np.testing.assert_allclose(
         ideal.values, experiment.run(StatevectorSampler(seed=1), shots=300).values, atol=0.15
     )
-
-
-def test_the_chain_is_a_path_that_avoids_a_bad_coupling():
-    target = FakeGuadalupeV2().target
-    chain = best_chain(target, 6)
-    for edge in (tuple(chain[2:4]), tuple(chain[3:1:-1])):
-        target["cx"][edge].error = 0.5
-    better = best_chain(target, 6)
-    assert len(set(better)) == 6
-    assert all(edge in target["cx"] and target["cx"][edge].error < 0.1 for edge in pairwise(better))
 
 
 def test_mitigation_halves_the_error_on_a_fake_backend():

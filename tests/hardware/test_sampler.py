@@ -115,3 +115,20 @@ def test_what_it_cannot_run_is_named():
     }.items():
         with pytest.raises(ValueError, match=f"cannot run '{name}' on qubits"):
             rpc.PermutationSampler().run([circuit])
+
+
+@pytest.mark.parametrize("decompositions", [0, 1, 3])
+@pytest.mark.parametrize("form", ["brickwork", "controlled", "annotated"])
+def test_our_gate_decomposed_or_controlled(form, decompositions):
+    circuit = rpc.QuditEncoding(3).prepare([examples.vector(3, site) for site in range(4)])
+    gates = rpc.random_permutation_circuit(3, 4, 3, seed=1)
+    if form != "brickwork":
+        controlled = gates.data[0].operation.control(annotated=form == "annotated")
+        gates.clear()
+        gates.append(controlled, [6, 0, 1, 2, 3])
+    expected = 20_000 * Statevector(circuit.compose(gates)).probabilities()
+    circuit = circuit.compose(gates.decompose(reps=decompositions)).measure_all(inplace=False)
+    bits = rpc.PermutationSampler(seed=1).run([circuit], shots=20_000).result()[0].data.meas
+    counts = np.bincount(bits.array[:, 0], minlength=256)
+    assert not counts[expected < 1e-9].any()
+    assert (abs(counts - expected) < 5 * np.sqrt(expected) + 3).all()

@@ -140,3 +140,16 @@ def test_x_and_t_are_the_arguments_of_the_closed_forms(boundary, origin):
     np.testing.assert_allclose(
         result.values, rpc.exact.closed_form.decorrelator(3, result.x, result.t[:, None])
     )
+
+
+def test_paths_from_home_and_open_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    result = rpc.estimate(CHAIN, rpc.Decorrelator(0), realizations=2, checkpoint="~/c")
+    result.save("~/r")
+    result.to_csv("~/t")
+    assert_same(rpc.Result.load("~/r"), result)
+    for mode in ("w", "wb"):
+        with (tmp_path / mode).open(mode) as file:
+            result.to_csv(file)
+        assert (tmp_path / mode).read_text() == (tmp_path / "t").read_text()
+    assert set(os.listdir(tmp_path)) == {"c", "r", "t", "w", "wb"}

@@ -1,23 +1,29 @@
 import json
 import multiprocessing
 import os
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from qiskit import transpile
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from threadpoolctl import threadpool_info
 
 import qiskit_rpc as rpc
+from qiskit_rpc.model import haar
 from qiskit_rpc.sampling import workers
 from qiskit_rpc.sampling.task import Task
 from tests import examples
+from tests.release import SAMPLES
 
 CASE = rpc.PermutationBrickwork(3, 40, 16), rpc.Decorrelator(20)
 
@@ -90,28 +96,22 @@ def test_more_realizations_extend_a_run_without_repeating_it(name, tmp_path, mon
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_command_resumes(stop, tmp_path):
     path = tmp_path / "run"
-    flags = [
-        "run",
-        "decorrelator",
-        "-q",
-        "3",
-        "-n",
-        "40",
-        "-d",
-        "16",
-        "-r",
-        "1000000",
-        "--seed",
-        "1",
-        "--checkpoint",
-    ]
+    flags = shlex.split("run decorrelator -q 3 -n 40 -d 16 -r 1e8 --seed 1 --checkpoint")
+    # A shell starts its background jobs with SIGINT ignored, and their children inherit that.
+    script = (
+        "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "runpy.run_module('qiskit_rpc', run_name='__main__')"
+    )
     with subprocess.Popen(
-        [sys.executable, "-m", "qiskit_rpc", *flags, path], stderr=subprocess.PIPE, text=True
+        [sys.executable, "-c", script, *flags, path], stderr=subprocess.PIPE, text=True
     ) as process:
         while not path.exists() and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)
-        message = process.communicate()[1]
+        try:
+            message = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
     assert (
         stop == signal.SIGKILL or message == "qiskit-rpc: interrupted; the same command resumes\n"
     )
@@ -160,7 +160,7 @@ def test_a_checkpoint_is_refused_if_the_seed_now_draws_other_gates(tmp_path, mon
 
 
 def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
-    path = shutil.copy(Path(__file__).parents[1] / "samples" / "checkpoint-v1.npz", tmp_path)
+    path = shutil.copy(SAMPLES / "checkpoint-v1.npz", tmp_path)
     probe = rpc.Correlation(rpc.operators.shift(3), rpc.operators.gell_mann(3, 1), 2)
     case = rpc.PermutationBrickwork(3, 4, 3, "periodic"), probe
     resumed = rpc.estimate(*case, realizations=15, checkpoint=path)
@@ -168,3 +168,46 @@ def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
     np.testing.assert_allclose(
         [resumed.values, resumed.error], [fresh.values, fresh.error], atol=1e-14
     )
+
+
+def test_a_checkpoint_is_refused_if_the_seed_now_draws_other_states(tmp_path, monkeypatch):
+    chain, run = rpc.PermutationBrickwork(2, 4, 2), {"seed": 1, "realizations": 2}
+    probes = {"random": rpc.Purity([0]), "given": rpc.Purity([0], [0.6, 0.8])}
+    for name, probe in probes.items():
+        rpc.estimate(chain, probe, checkpoint=tmp_path / name, **run)
+    draw = haar.complex_normal
+    monkeypatch.setattr(haar, "complex_normal", lambda *given: draw(*given).conj())
+    rpc.estimate(chain, probes["given"], checkpoint=tmp_path / "given", **run)
+    with pytest.raises(ValueError, match="differs in draws"):
+        rpc.estimate(chain, probes["random"], checkpoint=tmp_path / "random", **run)
+
+
+@pytest.mark.parametrize("rounding", [-2e-15, 2e-15])
+def test_a_haar_checkpoint_resumes_where_qr_rounds_otherwise(rounding, tmp_path, monkeypatch):
+    # This seed draws an entry that lies on the edge between two roundings.
+    path = shutil.copy(SAMPLES / "checkpoint-haar-v1.npz", tmp_path)
+    case, draw = (rpc.HaarBrickwork(2, 4, 2), rpc.Purity([0, 1])), rpc.HaarBrickwork._draw
+    fresh = rpc.estimate(*case, realizations=7, seed=10019)
+    monkeypatch.setattr(
+        rpc.HaarBrickwork, "_draw", lambda *given: draw(*given) + rounding * (1 + 1j)
+    )
+    for count in (6, 7):
+        resumed = rpc.estimate(*case, realizations=count, checkpoint=path)
+    np.testing.assert_allclose(resumed.values, fresh.values)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_forked_workers_compile_after_the_parent_has():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.1, 2), "cx")
+    case = rpc.HaarBrickwork(2, 4, 2), rpc.Purity([0])
+    run = {"realizations": 4, "seed": 1, "noise_model": noise}
+    transpile(rpc.random_haar_circuit(2, 8, 4, seed=1), GenericBackendV2(8, seed=0))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        watchdog = threading.Timer(60, lambda: [p.kill() for p in pool._processes.values()])
+        watchdog.start()
+        try:
+            forked = rpc.estimate(*case, executor=pool, **run)
+        finally:
+            watchdog.cancel()
+    np.testing.assert_allclose(forked.values, rpc.estimate(*case, **run).values)

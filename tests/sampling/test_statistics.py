@@ -116,11 +116,3 @@ def test_memory_does_not_grow_with_the_realizations():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
-
-
-def test_progress_goes_to_stderr_when_asked_for(capsys):
-    case = rpc.PermutationBrickwork(2, 4, 2), rpc.Decorrelator(0)
-    rpc.estimate(*case, realizations=7)
-    assert capsys.readouterr() == ("", "")
-    rpc.estimate(*case, realizations=7, progress=True)
-    assert "7/7" in capsys.readouterr().err

@@ -1,0 +1,145 @@
+"""Compile for a device several ways, and keep the way with the best two-qubit gates.
+
+Qiskit's router ignores error rates, so dead couplers are taken out of the map that it sees.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import (
+    InstructionProperties,
+    PassManager,
+    Target,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
+
+from qiskit_rpc.circuits.forks import allow_transpiling
+from qiskit_rpc.model import checks
+
+#: From this error rate on, a gate or a readout says next to nothing.
+_DEAD = 0.4
+#: What one-qubit and readout errors count for in placing a circuit. Mitigation copes with those
+#: better than with the errors of the many two-qubit gates.
+_ONE_QUBIT_WEIGHT = 0.15
+#: For each optimisation level of ours, that of Qiskit and the number of routings to try.
+_EFFORT = {0: (0, 1), 1: (2, 8), 2: (2, 24), 3: (3, 24)}
+
+
+class Cost(NamedTuple):
+    """Lower is better, field by field. Losses are minus the log of a product of fidelities."""
+
+    dead_uses: int
+    two_qubit_loss: float
+    other_loss: float
+
+
+class DeviceCompiler:
+    def __init__(self, backend: BackendV2, optimization_level: int) -> None:
+        checks.instance("backend", backend, BackendV2, "a BackendV2")
+        effort = checks.integer("optimization_level", optimization_level, 0)
+        checks.within("optimization_level", effort, len(_EFFORT), "level")
+        allow_transpiling()
+        self._name, self._target = backend.name, backend.target
+        level, seeds = _EFFORT[effort]
+        self._plain = generate_preset_pass_manager(level, backend, seed_transpiler=0)
+        self._careful: list[PassManager] = []
+        if self._target.build_coupling_map() is not None:
+            self._careful = _compilers(_working_part(self._target), level, seeds)
+        self._winners: dict[Hashable, PassManager] = {}
+        self._has_warned = False
+
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        if circuit.num_qubits > (self._target.num_qubits or circuit.num_qubits):
+            raise ValueError(
+                f"a circuit needs {circuit.num_qubits} qubits and backend={self._name!r} has "
+                f"{self._target.num_qubits}; ask for smaller depths, or use a larger backend"
+            )
+        # Circuits that differ in one-qubit gates alone are routed alike.
+        skeleton = tuple((i.name, i.qubits) for i in circuit.data if len(i.qubits) > 1)
+        if (winner := self._winners.get(key := (circuit.num_qubits, skeleton))) is not None:
+            compiled = winner.run(circuit)
+            if not cost(compiled, self._target).dead_uses:
+                return compiled
+        self._winners[key], compiled = self._search(circuit)
+        return compiled
+
+    def _search(self, circuit: QuantumCircuit) -> tuple[PassManager, QuantumCircuit]:
+        tried = [(self._plain, self._plain.run(circuit))]
+        for compiler in self._careful:
+            try:
+                tried.append((compiler, compiler.run(circuit)))
+            except TranspilerError:  # The working part of the device is too small.
+                break
+            reason = compiler.property_set["VF2Layout_stop_reason"]
+            if getattr(reason, "name", None) == "SOLUTION_FOUND":
+                break  # No routing was needed, so other seeds would change nothing.
+        costs = [cost(compiled, self._target) for _, compiled in tried]
+        if min(costs).dead_uses and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"a circuit of {circuit.num_qubits} qubits does not fit the working part of "
+                f"backend={self._name!r}, so it uses a dead coupler or qubit and its shots are "
+                "noise; ask for smaller depths, or use another backend",
+                stacklevel=2,
+            )
+        return tried[costs.index(min(costs))]
+
+
+def cost(circuit: QuantumCircuit, target: Target) -> Cost:
+    numbers = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    dead, losses = 0, [0.0, 0.0]
+    for step in circuit.data:
+        if step.name in target:
+            error = _error(target[step.name].get(tuple(numbers[qubit] for qubit in step.qubits)))
+            dead += error >= _DEAD
+            losses[len(step.qubits) == 1] -= math.log(max(1 - error, 1e-9))
+    return Cost(dead, round(losses[0], 12), losses[1])
+
+
+def _compilers(target: Target, level: int, seeds: int) -> list[PassManager]:
+    if not any(len(qubits) == 2 for qubits in target.qargs):
+        return []
+    return [
+        generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
+        for seed in range(seeds)
+    ]
+
+
+def _working_part(target: Target) -> Target:
+    """The device without its dead couplers, and with its dead qubits cut off."""
+    dead = {
+        qubits[0]
+        for name in target
+        for qubits, properties in target[name].items()
+        if _error(properties) >= _DEAD and len(qubits) == 1
+    }
+    part = Target(num_qubits=target.num_qubits)
+    for name in target:
+        operation = target.operation_from_name(name)
+        kept: dict[tuple[int, ...] | None, InstructionProperties | None] = {}
+        if isinstance(operation, type):  # Control flow, which experiments do not use.
+            continue
+        for qubits, properties in target[name].items():
+            error = _error(properties)
+            if qubits is None:
+                kept[qubits] = None
+            elif len(qubits) == 1:
+                weighted = 0.99 if qubits[0] in dead else _ONE_QUBIT_WEIGHT * error
+                kept[qubits] = InstructionProperties(error=weighted)
+            elif error < _DEAD and dead.isdisjoint(qubits):
+                kept[qubits] = InstructionProperties(error=error)
+        if kept:
+            part.add_instruction(operation, kept, name=name)
+    return part
+
+
+def _error(properties: InstructionProperties | None) -> float:
+    """An unknown error counts as none."""
+    return float(getattr(properties, "error", None) or 0.0)

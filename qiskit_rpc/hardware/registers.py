@@ -1,0 +1,98 @@
+"""Name each circuit by its classical register, and sort shots by those names.
+
+Names of registers come back from every sampler, unlike metadata. In version 2 a name is
+``rpc2_HASH_NUMBER``, with an ``r`` added for a reference. In version 1 it is ``rpc_HASH_NUMBER``
+for both an echo and its reference, so that only their order tells them apart.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.primitives import BitArray, PrimitiveResult
+
+from qiskit_rpc.model import checks
+
+_NAME = re.compile(r"(rpc2?_[0-9a-f]{12})_(\d+)(r?)")
+
+
+class _Run(NamedTuple):
+    prefix: str
+    number: int
+    is_reference: bool
+    bits: BitArray
+
+
+class Registers:
+    """The names of one experiment. Its prefixes of version 1 are worked out only if one is met."""
+
+    def __init__(self, digest: str, old_digests: Callable[[], Iterable[str]]) -> None:
+        self._prefix, self._old_digests = f"rpc2_{digest[:12]}", old_digests
+
+    def label(self, circuit: QuantumCircuit, number: int, is_reference: bool) -> None:
+        name = f"{self._prefix}_{number}{'r' * is_reference}"
+        circuit.add_register(ClassicalRegister(name=name, bits=circuit.clbits))
+
+    def sort(self, results: Any, count: int, references: Sequence[bool]) -> list[list[BitArray]]:
+        """For each of ``count`` circuits its shots, and then those of its reference if it ran.
+
+        ``references`` lists what is acceptable: that all of them ran, or none.
+        """
+        given = results if isinstance(results, list | tuple) else [results]
+        jobs = [runs for job in given if (runs := self._runs(job))]
+        # This puts the halves of a pair of version 1 in order if a job ended between them.
+        jobs.sort(key=lambda runs: (runs[0].number, runs[-1].number))
+        runs = [run for job in jobs for run in job]
+        self._check_prefixes({run.prefix for run in runs})
+        found: dict[tuple[int, bool], BitArray] = {}
+        for prefix, number, is_reference, bits in runs:
+            follows_echo = prefix != self._prefix and (number, False) in found
+            key = number, is_reference or follows_echo
+            if key in found or (follows_echo and bits is found[number, False]):
+                raise _incomplete(len(runs), f"{_described(key)} is there twice")
+            found[key] = bits
+        paired = any(key[1] for key in found) if len(references) > 1 else references[0]
+        kinds = (False, True)[: 1 + paired]
+        if odd := found.keys() ^ {(number, kind) for number in range(count) for kind in kinds}:
+            state = "is there twice" if min(odd) in found else "is left out"
+            raise _incomplete(len(runs), f"{_described(min(odd))} {state}")
+        return [[found[number, kind] for kind in kinds] for number in range(count)]
+
+    def _runs(self, job: Any) -> list[_Run]:
+        result = job.result() if callable(getattr(job, "result", None)) else job
+        checks.instance("primitive_result", result, PrimitiveResult, "a job, or its .result()")
+        runs = []
+        for name, bits in (item for outcome in result for item in outcome.data.items()):
+            if (match := _NAME.fullmatch(name)) is None:
+                raise self._foreign(name)
+            runs.append(_Run(match[1], int(match[2]), bool(match[3]), bits))
+        return runs
+
+    def _check_prefixes(self, prefixes: set[str]) -> None:
+        if others := prefixes - {self._prefix}:
+            others -= {f"rpc_{digest[:12]}" for digest in self._old_digests()}
+        if others:
+            raise self._foreign(f"{min(others)}_…")
+
+    def _foreign(self, name: str) -> ValueError:
+        needs_numpy = ", under the NumPy release that drew its gates" * name.startswith("rpc_")
+        return ValueError(
+            f"primitive_result belongs to another experiment: it has the register {name!r}, and "
+            f"this one's start with {self._prefix!r}; rebuild the Experiment with the arguments "
+            f"and seed that made the job{needs_numpy}"
+        )
+
+
+def _described(key: tuple[int, bool]) -> str:
+    return f"{'the reference of ' * key[1]}circuit {key[0]}"
+
+
+def _incomplete(count: int, fault: str) -> ValueError:
+    return ValueError(
+        f"primitive_result holds {count} circuits, with some of this experiment's missing or "
+        f"repeated: {fault}; pass one result for each of .circuits, or mitigate=False if the "
+        "references were left out"
+    )

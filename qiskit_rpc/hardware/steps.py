@@ -1,0 +1,164 @@
+"""A circuit as a flat list of steps, with gates fused where only together they permute states."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import AnnotatedOperation, ControlledGate, Gate, Instruction
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
+
+from qiskit_rpc.circuits.gate import BasisPermutationGate
+from qiskit_rpc.model.checks import Array
+
+#: The most qubits of a gate whose matrix is formed.
+WIDEST = 10
+#: The matrices of the standard gates that have no parameters.
+_STANDARD: dict[str, Array] = {}
+
+
+class Step(NamedTuple):
+    operation: Any
+    qubits: list[int]
+    clbits: list[int]
+
+
+def steps_of(circuit: QuantumCircuit) -> list[Step]:
+    return _fused(list(_flatten(circuit, range(circuit.num_qubits), range(circuit.num_clbits))))
+
+
+def has_matrix(operation: Any) -> bool:
+    """A plain ``Gate`` that was not opened has no definition, and so no known action."""
+    return isinstance(operation, Gate | AnnotatedOperation) and type(operation) is not Gate
+
+
+def table_of(operation: Any) -> Array | None:
+    """The permutation of basis states that a gate makes, up to phases, if it makes one."""
+    if operation.num_qubits > WIDEST:
+        return None
+    present = np.abs(_matrix(operation)) > 1e-10
+    return present.argmax(axis=0) if present.sum() == len(present) else None
+
+
+def _matrix(operation: Any) -> Array:
+    if getattr(operation, "mutable", True):
+        return np.asarray(Operator(operation).data)
+    if operation.name not in _STANDARD:
+        _STANDARD[operation.name] = Operator(operation).data
+    return _STANDARD[operation.name]
+
+
+def _flatten(
+    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]
+) -> Iterator[Step]:
+    """The instructions, with wrapped circuits and very wide gates opened."""
+    qubit_of = dict(zip(circuit.qubits, qubits, strict=True))
+    clbit_of = dict(zip(circuit.clbits, clbits, strict=True))
+    for instruction in circuit.data:
+        operation = instruction.operation
+        if operation.name in ("barrier", "delay", "global_phase"):
+            continue
+        on = [qubit_of[q] for q in instruction.qubits], [clbit_of[c] for c in instruction.clbits]
+        whole = isinstance(operation, ControlledGate | BasisPermutationGate)
+        wide = operation.num_qubits > WIDEST and not whole and operation.name != "diagonal"
+        wrapper = type(operation) in (Gate, Instruction) or operation.name == "initialize"
+        if (wrapper or wide) and (definition := getattr(operation, "definition", None)) is not None:
+            yield from _flatten(definition, *on)
+        else:
+            yield Step(operation, *on)
+
+
+class _Cluster:
+    """Consecutive gates, gathered from the last one backwards."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.qubits: list[int] = []
+        self.product = Operator(np.eye(1))
+
+    def join(self, other: _Cluster) -> None:
+        self.steps += other.steps
+        self.qubits += other.qubits
+        self.product = Operator(np.kron(other.product.data, self.product.data))
+
+    def prepend(self, step: Step) -> None:
+        for qubit in set(step.qubits) - set(self.qubits):
+            self.qubits.append(qubit)
+            self.product = Operator(np.kron(np.eye(2), self.product.data))
+        places = [self.qubits.index(qubit) for qubit in step.qubits]
+        self.product = self.product.dot(Operator(_matrix(step.operation)), places)
+        self.steps.append(step)
+
+    def open_qubits(self) -> list[int]:
+        """Those whose value at the start cannot be told from the basis state at the end."""
+        present = np.abs(self.product.data) > 1e-10
+        differing = np.where(present, np.arange(len(present)) ^ present.argmax(axis=1)[:, None], 0)
+        mask = np.bitwise_or.reduce(differing, axis=None)
+        return [qubit for place, qubit in enumerate(self.qubits) if mask >> place & 1]
+
+
+def _fused(steps: list[Step]) -> list[Step]:
+    """Fuse the parts of decomposed gates, however they are interleaved with other gates.
+
+    Going backwards leaves the preparation of the state for last. A cluster takes only the gates
+    that its open qubits lead to, so it never reaches into the gate before it.
+    """
+    if all(not has_matrix(step.operation) or _is_classical(step.operation) for step in steps):
+        return steps
+    wires = [[*step.qubits, *(-1 - bit for bit in step.clbits)] for step in steps]
+    waiting: dict[int, list[int]] = defaultdict(list)
+    for index, on in enumerate(wires):
+        for wire in on:
+            waiting[wire].append(index)
+    clusters: dict[int, _Cluster] = {}
+    found: list[Step] = []
+    wanted, done = list(range(len(steps))), set()
+
+    def release(cluster: _Cluster, parts: list[Step]) -> None:
+        found.extend(parts)
+        for qubit in cluster.qubits:
+            clusters.pop(qubit, None)
+
+    while wanted:
+        if (index := wanted[-1]) in done:
+            wanted.pop()
+            continue
+        if (last := max((waiting[w][-1] for w in wires[index]), default=index)) != index:
+            wanted.append(last)
+            continue
+        done.add(index)
+        for wire in wires[index]:
+            waiting[wire].pop()
+        step = steps[index]
+        met = list(dict.fromkeys(clusters[q] for q in step.qubits if q in clusters))
+        width = len(set(step.qubits).union(*(cluster.qubits for cluster in met)))
+        known = has_matrix(step.operation)
+        if not known or width > WIDEST or (not met and _is_classical(step.operation)):
+            for cluster in met:
+                release(cluster, cluster.steps)
+            found.append(step)
+            continue
+        cluster = met.pop() if met else _Cluster()
+        for other in met:
+            cluster.join(other)
+        cluster.prepend(step)
+        clusters.update(dict.fromkeys(cluster.qubits, cluster))
+        if not (still_open := cluster.open_qubits()):
+            gate = UnitaryGate(cluster.product.data, check_input=False)
+            release(cluster, [Step(gate, cluster.qubits, [])])
+        elif all(waiting[qubit] for qubit in still_open):
+            wanted.append(max(waiting[qubit][-1] for qubit in still_open))
+        else:
+            release(cluster, cluster.steps)
+    return found[::-1]
+
+
+def _is_classical(operation: Any) -> bool:
+    if isinstance(operation, ControlledGate) and operation.num_qubits > 3:
+        operation = operation.base_gate
+    plainly = isinstance(operation, BasisPermutationGate) or operation.name == "diagonal"
+    return plainly or (has_matrix(operation) and table_of(operation) is not None)

@@ -1,0 +1,63 @@
+"""What a sampler tells of itself, and jobs of a size that it takes."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from qiskit_rpc.circuits.noise_sites import NoiseSites, uses_of
+
+#: IBM's sampler takes this many shots in one job, summed over its circuits.
+MOST_EXECUTIONS = 10_000_000
+
+
+def backend_of(sampler: Any) -> BackendV2 | None:
+    """The backend that a sampler runs on, if it tells."""
+    # IBM's sampler has a method, Qiskit's a property, and Aer's only a private attribute.
+    found = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    found = found() if callable(found) else found
+    return found if isinstance(found, BackendV2) else None
+
+
+def device_of(sampler: Any) -> BackendV2 | None:
+    """That backend, unless it is a simulator that takes any gate on any qubits."""
+    backend = backend_of(sampler)
+    if backend is None or backend.target.build_coupling_map() is not None:
+        return backend
+    return None if hasattr(backend.options, "noise_model") else backend
+
+
+def warn_of_missed_noise(sampler: Any, circuits: list[QuantumCircuit], per_site: int) -> None:
+    options = getattr(sampler, "options", None)
+    models = (
+        (getattr(options, "run_options", None) or {}).get("noise_model"),
+        getattr(getattr(options, "simulator", None), "noise_model", None),
+        getattr(getattr(backend_of(sampler), "options", None), "noise_model", None),
+    )
+    if (model := next((each for each in models if hasattr(each, "to_dict")), None)) is None:
+        return
+    noise = NoiseSites(model)
+    # What acts on the qubits of one site only prepares a state or changes a basis.
+    uses = {
+        (name, qubits)
+        for name, qubits in uses_of(circuits)
+        if len(qubits) == 1 or len({qubit // per_site for qubit in qubits}) > 1
+    }
+    if missed := noise.missed(uses):
+        warnings.warn(
+            f"the sampler has errors on {noise.gates}, which miss the circuits' {sorted(missed)} "
+            "gates; pass a backend= whose gates are the noisy ones, such as "
+            "AerSimulator(noise_model=NoiseModel(basis_gates)), or add errors on those gates",
+            stacklevel=3,
+        )
+
+
+def split_into_jobs(
+    circuits: list[QuantumCircuit], shots: int, backend: BackendV2 | None
+) -> list[list[QuantumCircuit]]:
+    size = max(MOST_EXECUTIONS // shots, 1)
+    size = min(size, getattr(backend, "max_circuits", None) or size)
+    return [circuits[start : start + size] for start in range(0, len(circuits), size)]
