@@ -1,10 +1,12 @@
 import dataclasses
+import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
+from distributed import KilledWorker, LocalCluster
 
 import qiskit_rpc as rpc
 from qiskit_rpc.cli import main
@@ -87,6 +89,11 @@ def test_each_probe_runs(probe, capsys):
         (f"run purity {CHAIN} -r 2 -o r --checkpoint r", "same file"),
         (f"run mutual-information {CHAIN} --exact", "needs --distribution"),
         ("run purity -q 3 -n 80 -d 40 -r 2", "of memory"),
+        (f"run purity {CHAIN} --exact -o out.png", "pass --figure out.png"),
+        (f"run purity {CHAIN} --exact -o newdir/", "is a folder"),
+        (f"run purity {CHAIN} --exact --region 0-9999999999", "too long"),
+        (f"run purity {CHAIN} --exact --state 0,0", "not normalised"),
+        (f"run purity {CHAIN} -r 2.5", "not a whole number"),
         ("plot missing.npz", "No such file"),
     ],
 )
@@ -110,3 +117,69 @@ def test_a_dask_scheduler_or_the_name_of_its_extra(monkeypatch, capsys):
 def test_importing_loads_no_heavy_extra():
     script = "import sys, qiskit_rpc; print(*{'numba', 'matplotlib', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-W", "error", "-c", script]).strip() == b""
+
+
+def test_files_are_written_with_no_reader_and_on_an_ascii_console(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "qiskit_rpc",
+        *f"run otoc {CHAIN} -r 9 --exact --seed 1".split(),
+    ]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"<2x2 matrix>" in subprocess.check_output(command, env=ascii_only)
+    with subprocess.Popen([*command, "-o", "h.npz"], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert rpc.Result.load("h.npz").realizations == 9
+
+
+def test_names_keep_their_dots_and_figures_get_an_ending(tmp_path):
+    assert status(f"run purity {CHAIN} -r 9 --seed 1 --exact -o run_p0.5 --figure f") == 0
+    assert status("plot run_p0.5") == 0
+    assert set(os.listdir()) == {"run_p0.5", "run_p0.5-exact", "run_p0.5.png", "f.png"}
+
+
+def test_no_result_is_overwritten(tmp_path, capsys):
+    for flags in ("-r 3 --seed 1", "-r 4 --seed 1", "-r 4 --seed 2"):
+        assert status(f"run purity {CHAIN} {flags} -o r.npz") == 0
+    assert capsys.readouterr().err.count("kept as r-old1.npz") == 1
+    old = rpc.Result.load("r-old1.npz")
+    assert (old.seed, old.realizations, rpc.Result.load("r.npz").seed) == (1, 4, 2)
+    old.save("out.png")
+    assert (status("plot out.png"), status("plot out.png -o out.png")) == (0, 2)
+    assert rpc.Result.load("out.png").seed == 1
+    old.to_csv("r.csv")
+    assert status("plot r.csv") == 2
+    assert "is a CSV table" in capsys.readouterr().err
+
+
+def test_any_failure_has_status_2(monkeypatch, capsys):
+    monkeypatch.setattr(rpc, "estimate", mock.Mock(side_effect=KilledWorker("run", mock.Mock(), 3)))
+    assert status(f"run purity {CHAIN} -r 2") == 2
+    assert "KilledWorker" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("OTOC --a Z --b x --Ensemble HAAR", "otoc --ensemble haar"),
+        ("Correlation_Squared --a Gell-Mann:2", "correlation-squared --a Y"),
+        ("otoc --depths 1 2 3 --sites 0, 2 --METHOD Native", "otoc --depths 1-3 --sites 0,2"),
+        ("purity --state 0.6 0.8i", "purity --state 0.6,0.8j"),
+        ("purity --state -3,4i", "purity --state=-0.6,0.8j"),
+        ("purity --state 0.707,0.707", "purity --state 1,1"),
+        ("mutual_information --distribution 1/4,3/4", "mutual-information --distribution 1,3"),
+    ],
+)
+def test_input_is_read_as_people_type_it(typed, plain, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert status(f"RUN {typed} -q 2 --num_sites 6 -d 3 -r 1e1 --seed 1 -o ~/typed") == 0
+    assert status(f"run {plain} {CHAIN} -r 10 --seed 1 -o plain") == 0
+    ours, theirs = rpc.Result.load("typed"), rpc.Result.load("plain")
+    np.testing.assert_allclose(ours.values, theirs.values, atol=1e-14)
+
+
+def test_normalising_is_announced(capsys):
+    assert status(f"run purity {CHAIN} --exact --state 3,4") == 0
+    assert "divided by 5" in capsys.readouterr().err

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
+import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from qiskit_rpc import __version__
-from qiskit_rpc.cli import figures, run, validate
+from qiskit_rpc.cli import figures, run, validate, values
+from qiskit_rpc.cli.console import say, tell
 
+_COMMANDS = {"validate": validate, "run": run, "plot": figures}
 _EXIT_STATUS = "Exit status: 0 on success, 1 if sampled and exact values disagree, 2 on an error."
+_PLAIN_ERRORS = ValueError, TypeError, MemoryError, OSError, RuntimeError
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"qiskit-rpc: error: {message} (see '{self.prog} --help')\n")
+        tell("error", f"{message} (see '{self.prog} --help')")
+        self.exit(2)
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        say(message.rstrip("\n"), file)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in (("validate", validate), ("run", run), ("plot", figures)):
+    for name, module in _COMMANDS.items():
         command = commands.add_parser(
             name,
             help=module.SUMMARY,
@@ -36,16 +45,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(_tidied(sys.argv[1:] if arguments is None else arguments))
     try:
-        return int(options.execute(options))
-    except (ValueError, TypeError, MemoryError, OSError, RuntimeError) as error:
-        print("qiskit-rpc: error:", *str(error).split(), file=sys.stderr)
-        return 2
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: tell("warning", message)
+            return int(options.execute(options))
     except KeyboardInterrupt:
-        resumable = getattr(options, "checkpoint", None)
-        print(
-            "qiskit-rpc: interrupted" + "; the same command resumes" * bool(resumable),
-            file=sys.stderr,
-        )
+        resumes = "; the same command resumes" * bool(getattr(options, "checkpoint", None))
+        say(f"qiskit-rpc: interrupted{resumes}", sys.stderr)
         return 130
+    except Exception as error:  # Left to Python, the status would be 1, which means "disagree".
+        tell(
+            "error",
+            error if isinstance(error, _PLAIN_ERRORS) else f"{type(error).__name__}: {error}",
+        )
+        return 2
+
+
+def _tidied(arguments: Sequence[str]) -> list[str]:
+    """Flags in their usual spelling, each joined to the numbers that follow it."""
+    words: list[str] = []
+    takes_numbers = False
+    for word in arguments:
+        if takes_numbers and re.fullmatch(r"\[?[-+]?([\d.][-+\d.,:/eijEIJ]*|[ij](,.*)?)\]?", word):
+            words[-1] += f",{word.strip(',')}" if "=" in words[-1] else f"={word.strip(',')}"
+            continue
+        if word.startswith("--"):
+            flag, equals, value = word.partition("=")
+            word = flag.lower().replace("_", "-") + equals + value
+        elif re.fullmatch("-[A-Z]", word) or (not words and values.folded(word) in _COMMANDS):
+            word = word.lower()
+        takes_numbers = word in values.LIST_FLAGS
+        words.append(word)
+    return words

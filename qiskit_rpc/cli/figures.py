@@ -7,11 +7,15 @@ example:
 from __future__ import annotations
 
 import argparse
+import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qiskit_rpc import Result, plot
-from qiskit_rpc.model import archive, checks
+from qiskit_rpc.cli import files, values
+from qiskit_rpc.cli.console import say
+from qiskit_rpc.model import archive
+from qiskit_rpc.plotting import KINDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,10 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--reference", metavar="FILE", help="a saved exact result to draw with it")
     parser.add_argument(
         "--kind",
-        choices=("auto", "heatmap", "curves"),
+        **values.one_of(KINDS),
         default="auto",
         help="the kind of figure (default: the one that suits the probe)",
     )
+    for flag in ("--depths", "--sites"):
+        parser.add_argument(flag, metavar="LIST", type=values.integers, help="draw only these")
     parser.add_argument(
         "-o", "--output", metavar="IMAGE", help="where to save it (default: FILE with .png)"
     )
@@ -36,18 +42,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     result = Result.load(options.file)
     reference = None if options.reference is None else Result.load(options.reference)
-    output = image_path("--output", options.output or options.file.with_suffix(".png"))
-    draw(result, reference, output, options.kind)
+    inputs = {
+        Path(path).expanduser().resolve() for path in (options.file, options.reference) if path
+    }
+    is_named_as_image = files.ending(options.file).lower() == ".png"
+    default = files.renamed(options.file, "-figure" * is_named_as_image, ".png")
+    output = files.image_path("--output", options.output or default)
+    if output.resolve() in inputs:
+        raise ValueError(f"--output {output} holds the result to draw; name another file")
+    draw(result, reference, output, kind=options.kind, depths=options.depths, sites=options.sites)
     return 0
-
-
-def image_path(name: str, path: archive.PathLike) -> Path:
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    target = archive.writable_path(name, path)
-    endings = [f".{ending}" for ending in FigureCanvasBase.get_supported_filetypes()]
-    checks.choice(f"the ending of {name}", target.suffix.lower(), endings)
-    return target
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -57,11 +61,13 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def draw(result: Result, reference: Result | None, path: Path, kind: str = "auto") -> None:
-    save(plot(result, reference=reference, ax=new_figure(6.4, 4.2).subplots(), kind=kind), path)
+def draw(result: Result, reference: Result | None, path: Path, **how: Any) -> None:
+    save(plot(result, reference=reference, ax=new_figure(6.4, 4.2).subplots(), **how), path)
 
 
 def save(figure: Figure, path: Path) -> None:
+    if path.exists() and zipfile.is_zipfile(path):
+        files.set_aside(path)
     with archive.replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
-    print(f"saved {path}")
+    say(f"saved {path}")

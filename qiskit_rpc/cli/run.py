@@ -19,7 +19,8 @@ from pathlib import Path
 from typing import Any
 
 import qiskit_rpc as rpc
-from qiskit_rpc.cli import figures, values
+from qiskit_rpc.cli import figures, files, values
+from qiskit_rpc.cli.console import say
 from qiskit_rpc.model import archive, checks, probes
 from qiskit_rpc.model.ensembles import ENSEMBLES
 from qiskit_rpc.model.geometry import BOUNDARIES
@@ -40,38 +41,52 @@ _PROBES: dict[str, tuple[type[probes.Probe], tuple[str, ...]]] = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("probe", metavar="PROBE", choices=_PROBES, help=", ".join(_PROBES))
+    parser.add_argument("probe", metavar="PROBE", **values.one_of(_PROBES), help=", ".join(_PROBES))
     add = parser.add_argument_group("ensemble").add_argument
-    add("--ensemble", choices=ENSEMBLES, default="permutation", help="default: permutation")
-    add("-q", "--q", type=int, required=True, help="the number of states of a site")
-    add("-n", "--num-sites", metavar="N", type=int, required=True, help="the length of the chain")
-    add("-d", "--depth", type=int, required=True, help="the number of layers")
-    add("--boundary", choices=BOUNDARIES, default="open", help="default: open")
+    add(
+        "--ensemble", **values.one_of(ENSEMBLES), default="permutation", help="default: permutation"
+    )
+    add("-q", "--q", type=values.integer, required=True, help="the number of states of a site")
+    add(
+        "-n",
+        "--num-sites",
+        metavar="N",
+        type=values.integer,
+        required=True,
+        help="the length of the chain",
+    )
+    add("-d", "--depth", type=values.integer, required=True, help="the number of layers")
+    add("--boundary", **values.one_of(BOUNDARIES), default="open", help="default: open")
 
     add = parser.add_argument_group(
         "probe", "A LIST is like 0,2,5-9 or 0-100:10, ends included."
     ).add_argument
     add("--a", metavar="OPERATOR", help=f"{values.OPERATOR_FORMS} (default: clock)")
     add("--b", metavar="OPERATOR", help="the operator on the origin (default: shift)")
-    add("--origin", metavar="SITE", type=int, help="default: an even site in the middle")
+    add("--origin", metavar="SITE", type=values.integer, help="default: an even site in the middle")
     add("--region", metavar="LIST", type=values.integers, help="default: the left half")
-    add("--state", type=values.numbers, help="amplitudes, like 0.6,0.8 (default: Haar-random)")
-    add("--distribution", metavar="P", type=values.numbers, help="probabilities, like 0.9,0.1")
+    add("--state", type=values.state, help="amplitudes, like 0.6,0.8 (default: Haar-random)")
+    add("--distribution", metavar="P", type=values.distribution, help="probabilities, like 0.9,0.1")
     add("--depths", metavar="LIST", type=values.integers, help="the rows to compute (default: all)")
     add("--sites", metavar="LIST", type=values.integers, help="the columns (default: all)")
 
     add = parser.add_argument_group("sampling").add_argument
-    add("-r", "--realizations", metavar="N", type=int, help="sample this many circuits")
-    add("--method", choices=("auto", *METHODS), default="auto", help="default: auto")
-    add("--seed", type=int, help="default: a fresh one, which the result records")
-    add("--samples", metavar="N", type=int, help="trajectories or random vectors for each circuit")
-    add("--workers", metavar="N", type=int, help="worker processes (default: none)")
+    add("-r", "--realizations", metavar="N", type=values.integer, help="sample this many circuits")
+    add("--method", **values.one_of(("auto", *METHODS)), default="auto", help="default: auto")
+    add("--seed", type=values.integer, help="default: a fresh one, which the result records")
+    add(
+        "--samples",
+        metavar="N",
+        type=values.integer,
+        help="trajectories or random vectors for each circuit",
+    )
+    add("--workers", metavar="N", type=values.integer, help="worker processes (default: none)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on, in place of --workers")
     add("--checkpoint", metavar="FILE", help="keep the sums here, so that the same command resumes")
 
     add = parser.add_argument_group("exact average").add_argument
     add("--exact", action="store_true", help="compute it, and compare it with the sample if any")
-    add("--rtol", type=float, default=1e-4, help="the relative error allowed (default: 1e-4)")
+    add("--rtol", type=values.real, default=1e-4, help="the relative error allowed (default: 1e-4)")
 
     add = parser.add_argument_group(
         "output", "With a sample and an exact average, the latter goes to NAME-exact.EXT."
@@ -88,29 +103,28 @@ def execute(options: argparse.Namespace) -> int:
         options.q, options.num_sites, options.depth, options.boundary
     )
     probe, points = _probe(options), {"depths": options.depths, "sites": options.sites}
-    files = _files(options)
-    figure = None if options.figure is None else figures.image_path("--figure", options.figure)
+    paths = _paths(options)
     if options.realizations is not None:
         checks.integer("--realizations", options.realizations, 2)
     # The exact average goes first: it is the quicker to fail.
     exact = sampled = None
     if options.exact:
         exact = rpc.exact.average(ensemble, probe, rtol=options.rtol, **points)
-        _store(exact, files, "" if options.realizations is None else "-exact")
+        _store(exact, paths, "" if options.realizations is None else "-exact")
     if options.realizations is not None:
         passed = ("realizations", "method", "seed", "samples", "checkpoint")
         with _executor(options.workers, options.scheduler) as executor:
             given = {name: getattr(options, name) for name in passed}
             sampled = rpc.estimate(ensemble, probe, executor=executor, **given, **points)
-        _store(sampled, files, "")
+        _store(sampled, paths, "")
     main, reference = (sampled, exact) if sampled is not None else (exact, None)
     assert main is not None
-    if figure is not None:
-        figures.draw(main, reference, figure)
-    print(main)
+    if "figure" in paths:
+        figures.draw(main, reference, paths["figure"])
+    say(main)
     if reference is None:
         return 0
-    print(comparison := rpc.compare(main, reference))
+    say(comparison := rpc.compare(main, reference))
     return int(not comparison.agrees)
 
 
@@ -131,19 +145,27 @@ def _probe(options: argparse.Namespace) -> probes.Probe:
     return kind(**{flag: arguments.get(flag) for flag in flags})
 
 
-def _files(options: argparse.Namespace) -> dict[str, Path]:
-    named = {flag: getattr(options, flag) for flag in ("output", "csv", "figure", "checkpoint")}
-    files = {flag: archive.writable_path(f"--{flag}", path) for flag, path in named.items() if path}
-    if len({path.resolve() for path in files.values()}) < len(files):
-        raise ValueError(f"two of --{', --'.join(files)} name the same file; give each its own")
-    return files
+def _paths(options: argparse.Namespace) -> dict[str, Path]:
+    readers = {"output": files.result_path, "csv": files.result_path, "figure": files.image_path}
+    paths = {
+        flag: read(f"--{flag}", getattr(options, flag))
+        for flag, read in (readers | {"checkpoint": archive.writable_path}).items()
+        if getattr(options, flag)
+    }
+    written = list(paths.values())
+    if options.exact and options.realizations is not None:
+        written += [
+            files.renamed(paths[flag], "-exact") for flag in paths.keys() & {"output", "csv"}
+        ]
+    if len({path.resolve() for path in written}) < len(written):
+        raise ValueError(f"two of --{', --'.join(paths)} name the same file; give each its own")
+    return paths
 
 
-def _store(result: rpc.Result, files: dict[str, Path], tag: str) -> None:
-    for flag, write in (("output", result.save), ("csv", result.to_csv)):
-        if flag in files:
-            write(path := files[flag].with_stem(files[flag].stem + tag))
-            print(f"saved {path}")
+def _store(result: rpc.Result, paths: dict[str, Path], tag: str) -> None:
+    for flag, write in (("output", files.save_result), ("csv", files.save_table)):
+        if flag in paths:
+            write(result, files.renamed(paths[flag], tag))
 
 
 def _executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:

@@ -10,7 +10,9 @@ import argparse
 import itertools
 
 import qiskit_rpc as rpc
-from qiskit_rpc.cli import figures
+from qiskit_rpc.cli import figures, files, values
+from qiskit_rpc.cli.console import say
+from qiskit_rpc.cli.verdicts import verdicts
 from qiskit_rpc.model import checks
 from qiskit_rpc.model.ensembles import ENSEMBLES
 
@@ -23,9 +25,14 @@ _ROW = "{:<12}{:<3}{:<8}{:<20}{:<18}{:<9}{:<9}{:<7}{}"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--realizations", type=int, default=200, help="circuits for each check (default: 200)"
+        "--realizations",
+        type=values.integer,
+        default=200,
+        help="circuits for each check (default: 200)",
     )
-    parser.add_argument("--seed", type=int, default=1, help="the random seed (default: 1)")
+    parser.add_argument(
+        "--seed", type=values.integer, default=1, help="the random seed (default: 1)"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -36,44 +43,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    output = figures.image_path("--output", options.output)
+    output = files.image_path("--output", options.output)
     realizations = checks.integer("--realizations", options.realizations, 2)
     seed = checks.integer("--seed", options.seed, 0)
-    figure = figures.new_figure(16, 10)
-    print(
+    say(
         f"{realizations} circuits of {_SITES} sites and depth {_DEPTH} for each check. The verdict "
         "covers every depth and site;\nthe values shown are the last depth's (OTOC: on site 0).\n"
     )
-    print(_ROW.format("gates", "q", "probe", "method", "sampled", "exact", "max |z|", "limit", ""))
-    failures = total = 0
-    cases = itertools.product(ENSEMBLES.items(), (2, 3))
-    for ((gates, kind), q), axes in zip(cases, figure.subplots(3, 4).T, strict=True):
+    say(_ROW.format("gates", "q", "probe", "method", "sampled", "exact", "max |z|", "limit", ""))
+    found: dict[str, rpc.Comparison] = {}
+    for (gates, kind), q in itertools.product(ENSEMBLES.items(), (2, 3)):
         ensemble = kind(q, _SITES, _DEPTH)
         otoc = rpc.OTOC(rpc.operators.clock(q), rpc.operators.shift(q), origin=2)
-        for probe, panels in ((otoc, axes[:2]), (rpc.Purity(range(2)), axes[[2, 2]])):
+        for probe in (otoc, rpc.Purity(range(2))):
             exact = rpc.exact.average(ensemble, probe)
-            for method, ax in zip(_METHODS, panels, strict=True):
-                total += 1
+            for method in _METHODS:
                 # Each check has circuits of its own, so that they are independent.
                 sampled = rpc.estimate(
                     ensemble,
                     probe,
                     realizations=realizations,
                     method=method,
-                    seed=100 * seed + total,
+                    seed=100 * seed + len(found) + 1,
                 )
                 comparison = rpc.compare(sampled, exact, significance=1e-3 / 16)
-                failures += not comparison.agrees
-                print(_row(gates, comparison), flush=True)
-                rpc.plot(sampled, reference=exact, ax=ax)
-                ax.set_title(f"{gates}, q = {q}" + f", {method}" * (probe is otoc))
-    print()
-    figures.save(figure, output)
-    print(
-        f"FAILED: {failures} of {total} checks disagree"
-        if failures
-        else f"all {total} checks agree"
-    )
+                say(_row(gates, comparison))
+                found[f"{gates}, q = {q}, {type(probe).__name__}, {method}"] = comparison
+    failures = sum(not comparison.agrees for comparison in found.values())
+    verdict = f"all {len(found)} checks agree"
+    if failures:
+        verdict = f"FAILED: {failures} of {len(found)} checks disagree"
+    say()
+    figures.save(verdicts(found, verdict), output)
+    say(verdict)
     return int(failures > 0)
 
 

@@ -1,57 +1,130 @@
-"""Read operators, states and lists of sites from the command line."""
+"""Read names, numbers, lists, states and operators as people type them."""
 
 from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Collection
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from qiskit_rpc import operators
+from qiskit_rpc.cli.console import tell
+from qiskit_rpc.model import checks
 from qiskit_rpc.model.checks import Array
+from qiskit_rpc.model.memory import fits
 
-OPERATOR_FORMS = "clock, shift, gell_mann:INDEX, random_hermitian:SEED, or a .npy file"
+OPERATOR_FORMS = "clock (Z), shift (X), Y, gell_mann:INDEX, random_hermitian:SEED, or a .npy file"
+#: Flags whose numbers may be parted by spaces.
+LIST_FLAGS = ("--depths", "--sites", "--region", "--state", "--distribution")
+
+
+def folded(name: str) -> str:
+    """A name, whatever its letter case and whether ``-``, ``_`` or nothing parts its words."""
+    return re.sub("[-_]", "", name.strip().lower())
+
+
+def one_of(names: Collection[str]) -> dict[str, Any]:
+    """The keywords of an argument that takes one of these names."""
+    known = {folded(name): name for name in names}
+    return {"choices": list(names), "type": lambda text: known.get(folded(text), text)}
+
+
+def integer(text: str) -> int:
+    try:
+        if (number := Decimal(text)) == number.to_integral_value() and number.adjusted() < 100:
+            return int(number)
+    except (InvalidOperation, OverflowError):
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number such as 1000 or 1e3")
+
+
+def number(text: str) -> complex:
+    """Such as ``0.8i``, ``1/2`` or ``i/2``."""
+    above, slash, below = re.sub(r"i(?!nf)", "j", text.lower().replace(" ", "")).partition("/")
+    try:
+        return complex(above) / (complex(below) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number such as 0.5, 1/2 or 0.8i"
+        ) from None
+
+
+def real(text: str) -> float:
+    if text.lower() in ("inf", "infinity"):
+        return np.inf
+    if (value := number(text)).imag:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a real number")
+    return value.real
 
 
 def integers(text: str) -> list[int]:
     found: list[int] = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d+)(?:-(\d+)(?::([1-9]\d*))?)?\s*", part)
+    for part in _parts(text) or [text]:
+        match = re.fullmatch(r"(\d+)(?:-(\d+)(?::([1-9]\d*))?)?", part)
         if match is None or int(match[2] or match[1]) < int(match[1]):
             raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,2,5-9 or 0-100:10")
-        found += range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1))
+        first, last, step = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
+        if not fits(200 * (last - first) // step):
+            raise argparse.ArgumentTypeError(f"{part!r} is too long for memory; list fewer")
+        found += range(first, last + 1, step)
     return found
 
 
-def numbers(text: str) -> Array:
-    if text.endswith(".npy"):
-        return _load(text)
-    try:
-        return np.array([complex(part) for part in text.split(",")])
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a list such as 0.6,0.8j, or a .npy file"
-        ) from None
+def state(text: str) -> Array:
+    """Amplitudes, or a density matrix from a file."""
+    entries = _numbers(text)
+    return _normalised(entries, np.linalg.norm(entries) if entries.ndim != 2 else entries.trace())
+
+
+def distribution(text: str) -> Array:
+    return _normalised(entries := _numbers(text), entries.sum())
 
 
 def operator(flag: str, text: str, q: int) -> Array:
-    name, _, number = text.partition(":")
-    if text in ("clock", "shift"):
-        return np.asarray(getattr(operators, name)(q))
-    if name in ("gell_mann", "random_hermitian") and number.isdigit():
-        return np.asarray(getattr(operators, name)(q, int(number)))
-    if not text.endswith(".npy"):
-        raise ValueError(f"{flag} {text!r} is no operator; use {OPERATOR_FORMS}")
+    name, _, index = folded(text).partition(":")
+    if name in ("clock", "z", "shift", "x") and not index:
+        return operators.clock(q) if name in ("clock", "z") else operators.shift(q)
+    if (name, q) == ("y", 2):
+        return operators.gell_mann(2, 2)
+    if name in ("gellmann", "randomhermitian") and text.partition(":")[2].isdigit():
+        build = operators.gell_mann if name == "gellmann" else operators.random_hermitian
+        return build(q, int(index))
+    if not text.lower().endswith(".npy"):
+        raise ValueError(f"{flag} {text!r} is no operator for q={q}; use {OPERATOR_FORMS}")
     try:
         return _load(text)
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"{flag}: {error}") from None
 
 
+def _parts(text: str) -> list[str]:
+    return text.strip().strip("[]").replace(",", " ").split()
+
+
+def _numbers(text: str) -> Array:
+    if text.lower().endswith(".npy"):
+        return _load(text)
+    parts = text.strip().strip("[]").split(",") if "," in text else _parts(text)
+    return np.array([number(part) for part in parts])
+
+
+def _normalised(entries: Array, size: Any) -> Array:
+    """What cannot be normalised is left for the probe to refuse."""
+    if not (np.isfinite(size) and size.real > 0) or abs(size - 1) <= checks.TOLERANCE:
+        return entries
+    shown = checks.brief(np.real_if_close(entries))
+    tell("note", f"{shown} is not normalised, so it was divided by {size.real:.6g}")
+    return np.asarray(entries / size.real)
+
+
 def _load(path: str) -> Array:
     try:
-        return np.asarray(np.load(path, allow_pickle=False))
-    except (OSError, ValueError, EOFError) as error:
+        return checks.finite_array(path, np.load(Path(path).expanduser(), allow_pickle=False))
+    except (OSError, ValueError, TypeError, EOFError) as error:
         raise argparse.ArgumentTypeError(
             f"cannot read {path!r} ({error}); write it with numpy.save"
         ) from None

@@ -1,0 +1,80 @@
+"""Name the files of a command, and write them so that no earlier result is lost."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import re
+from pathlib import Path
+
+from qiskit_rpc import Result
+from qiskit_rpc.cli.console import say, tell
+from qiskit_rpc.model import archive
+
+
+def ending(path: Path) -> str:
+    """The extension. The ``.5`` of ``run_p0.5`` is none."""
+    return path.suffix if re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]{0,5}", path.suffix) else ""
+
+
+def renamed(path: Path, tag: str = "", new_ending: str | None = None) -> Path:
+    old = ending(path)
+    return path.with_name(path.name.removesuffix(old) + tag + (new_ending or old))
+
+
+def image_endings() -> list[str]:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    return [f".{name}" for name in FigureCanvasBase.get_supported_filetypes()]
+
+
+def image_path(flag: str, path: archive.PathLike) -> Path:
+    target = archive.writable_path(flag, path)
+    if not ending(target):
+        return archive.writable_path(flag, renamed(target, new_ending=".png"))
+    if ending(target).lower() not in image_endings():
+        raise ValueError(
+            f"the ending of {flag} must be one of {', '.join(image_endings())}, got {str(path)!r}"
+        )
+    return target
+
+
+def result_path(flag: str, path: archive.PathLike) -> Path:
+    target = archive.writable_path(flag, path)
+    if ending(target).lower() in image_endings():
+        raise ValueError(
+            f"{flag} {str(path)!r} is the name of a figure, and {flag} saves numbers; "
+            f"pass --figure {path}, or a name such as {renamed(target, new_ending='.npz')}"
+        )
+    return target
+
+
+def save_result(result: Result, path: Path) -> None:
+    if path.exists() and not _is_superseded(path, result):
+        set_aside(path)
+    result.save(path)
+    say(f"saved {path}")
+
+
+def save_table(result: Result, path: Path) -> None:
+    result.to_csv(table := io.BytesIO())
+    # A table does not say what made it, so any other one is kept.
+    if path.exists() and path.read_bytes() != table.getvalue():
+        set_aside(path)
+    result.to_csv(path)
+    say(f"saved {path}")
+
+
+def set_aside(path: Path) -> None:
+    names = (renamed(path, f"-old{number}") for number in itertools.count(1))
+    path.rename(spare := next(name for name in names if not name.exists()))
+    tell("warning", f"{path} held the result of another task, which is kept as {spare}")
+
+
+def _is_superseded(path: Path, new: Result) -> bool:
+    """Whether a file holds the same run, or its beginning."""
+    try:
+        old = Result.load(path)
+    except ValueError:
+        return False
+    return old._is_same_run(new) and (old.realizations or 0) <= (new.realizations or 0)

@@ -1,0 +1,86 @@
+"""Titles and legends that stay true as results are added to one axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from qiskit_rpc.model.descriptions import differences, traits
+from qiskit_rpc.model.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_KEY = "0.3"
+
+
+class _Entry(NamedTuple):
+    result: Result
+    label: str | None
+    #: The artist of each series, and the depth or site that it shows.
+    series: list[tuple[Any, str]]
+
+
+class Captions:
+    def __init__(self, ax: Axes) -> None:
+        self._ax = ax
+        self._entries: list[_Entry] = []
+
+    @classmethod
+    def of(cls, ax: Any) -> Captions:
+        # They live on the first line, and so go when the axes is cleared.
+        first = next(line for line in ax.lines if line.get_gid() == "series")
+        return vars(first).setdefault("_rpc_captions", cls(ax))  # type: ignore[no-any-return]
+
+    @staticmethod
+    def title_of(*results: Result) -> str:
+        """What the circuits of all results have in common."""
+        first, *others = map(traits, results)
+        shared = (text for key, text in first.items() if all(o.get(key) == text for o in others))
+        return ", ".join(filter(None, shared))
+
+    def add(
+        self,
+        result: Result,
+        reference: Result | ArrayLike | None,
+        label: str | None,
+        series: list[tuple[Any, str]],
+    ) -> None:
+        self._entries.append(_Entry(result, label, series))
+        self._ax.set_title(self.title_of(*(entry.result for entry in self._entries)), wrap=True)
+        places = {place for entry in self._entries for _, place in entry.series}
+        for entry in self._entries:
+            for artist, place in entry.series:
+                name = entry.label or self._name(entry.result, is_needed=len(places) == 1)
+                artist.set_label(", ".join(filter(None, [name, place * (len(places) > 1)])))
+        if len(places) == 1 and (place := places.pop()):
+            self._ax.set_title(f"{self._ax.get_title()}, {place}".lstrip(", "), wrap=True)
+        if reference is not None:
+            self._key(_reference_name(result, reference), linewidth=1.2)
+        if result.raw is not None:
+            self._key("raw", marker="o", linestyle="", markerfacecolor="white")
+        self._ax.legend(fontsize="small", framealpha=0.7)
+
+    def _name(self, result: Result, is_needed: bool) -> str:
+        """What sets a result apart from the others on the axes."""
+        others = [entry.result for entry in self._entries]
+        apart = differences(result, *others)
+        if any(other.method != result.method for other in others):
+            apart.append(result.method)
+        if is_needed and not apart:
+            apart.append(result.method if result.raw is None else "mitigated")
+        return ", ".join(apart)
+
+    def _key(self, name: str, **style: Any) -> None:
+        """Explain the lines or the open markers, once however many series have them."""
+        if name not in self._ax.get_legend_handles_labels()[1]:
+            self._ax.plot([], [], color=_KEY, label=name, **style)
+
+
+def _reference_name(result: Result, reference: Result | ArrayLike) -> str:
+    if not isinstance(reference, Result):
+        return "reference"
+    if apart := differences(reference, result):
+        return f"reference: {', '.join(apart)}"
+    return "exact" if reference.method == "exact" else f"reference: {reference.method}"
