@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from qiskit_rpc.model.version import installed_versions
+from qiskit_rpc.basics.version import installed_versions
 from qiskit_rpc.native.threads import default_threads
 
 THREADS = default_threads()

@@ -5,6 +5,7 @@ obtained. The names exported here, and those in ``exact`` and ``operators``, are
 """
 
 from qiskit_rpc import exact, operators
+from qiskit_rpc.basics.version import __version__
 from qiskit_rpc.circuits.builders import random_haar_circuit, random_permutation_circuit
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.gate import BasisPermutationGate
@@ -12,7 +13,10 @@ from qiskit_rpc.hardware.experiment import Experiment
 from qiskit_rpc.hardware.sampler import PermutationSampler
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.ensembles import HaarBrickwork, PermutationBrickwork
-from qiskit_rpc.model.probes import (
+from qiskit_rpc.native.states import evolve_state
+from qiskit_rpc.native.trajectories import evolve_configurations
+from qiskit_rpc.plotting import plot
+from qiskit_rpc.probes import (
     OTOC,
     Correlation,
     CorrelationSquared,
@@ -20,12 +24,8 @@ from qiskit_rpc.model.probes import (
     MutualInformation,
     Purity,
 )
-from qiskit_rpc.model.result import Result
-from qiskit_rpc.model.version import __version__
-from qiskit_rpc.native.states import evolve_state
-from qiskit_rpc.native.trajectories import evolve_configurations
-from qiskit_rpc.plotting import plot
-from qiskit_rpc.sampling.comparison import Comparison, compare
+from qiskit_rpc.results.comparison import Comparison, compare
+from qiskit_rpc.results.result import Result
 from qiskit_rpc.sampling.estimation import estimate, evaluate
 
 __all__ = [

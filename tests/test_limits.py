@@ -8,7 +8,7 @@ from distributed import Client
 from qiskit_aer.primitives import SamplerV2
 
 import qiskit_rpc as rpc
-from qiskit_rpc.model import memory
+from qiskit_rpc.basics import memory
 
 V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
 V2 = "memory.max", "memory.current", "inactive_file"
@@ -32,7 +32,7 @@ def test_a_cgroup_leaves_its_limit_less_its_use(own, top, names, tmp_path, monke
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit is read on Linux")
 def test_ulimit_is_respected():
     script = (
-        "import resource, psutil; from qiskit_rpc.model.memory import available_memory\n"
+        "import resource, psutil; from qiskit_rpc.basics.memory import available_memory\n"
         "limit = psutil.Process().memory_info().vms + 10**8\n"
         "resource.setrlimit(resource.RLIMIT_AS, (limit, limit)); print(available_memory())"
     )

@@ -12,12 +12,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit_aer import AerError, AerSimulator
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.builders import matrix_bytes, unitary_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.engine import Engine, Settings
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.problems.engine import Engine, Settings
+from qiskit_rpc.problems.problem import Problem, Realization
 
 #: What one circuit saved, by label.
 Saved = dict[str, Any]

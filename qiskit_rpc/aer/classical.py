@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import split_axes
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.linalg import split_axes
-from qiskit_rpc.model.probes import Decorrelator, MutualInformation
-from qiskit_rpc.model.problem import Problem
+from qiskit_rpc.probes import Decorrelator, MutualInformation
+from qiskit_rpc.problems.problem import Problem
 
 
 def shifted_on_origin(problem: Problem[Decorrelator]) -> Array:
@@ -32,4 +32,4 @@ def collision_ratios(problem: Problem[MutualInformation], probabilities: Array) 
     joint = split_axes(np.asarray(probabilities, float), levels, np.isin(range(count), region))
     collisions = [np.sum(part**2) for part in (joint.sum(axis=1), joint.sum(axis=0), joint)]
     sizes = np.array([len(region), count - len(region), count])
-    return np.asarray(collisions / problem.probe._site_purity() ** sizes)
+    return np.asarray(collisions / problem.probe.site_purity() ** sizes)

@@ -9,15 +9,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 
+from qiskit_rpc import probes
 from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
 from qiskit_rpc.aer.noise import GateNoise
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import apply_on_site, as_density_matrix, tensor_product
 from qiskit_rpc.circuits.builders import unitary_gate
-from qiskit_rpc.model import probes
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.engine import Settings
-from qiskit_rpc.model.linalg import apply_on_site, as_density_matrix, tensor_product
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.problems.problem import Problem, Realization
 
 _Save = Callable[[QuantumCircuit, str], object]
 

@@ -15,14 +15,14 @@ from qiskit.quantum_info import random_unitary
 from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
 from qiskit_aer.noise import NoiseModel
 
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.builders import natural_gate, unitary_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.forks import allow_transpiling
 from qiskit_rpc.circuits.noise_sites import NOT_GATES, NoiseSites, Use, uses_of
-from qiskit_rpc.model import checks
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.problem import Problem
+from qiskit_rpc.problems.problem import Problem
 
 _STANDARD = get_standard_gate_name_mapping()
 #: How many gates are drawn from an ensemble to see which errors act.

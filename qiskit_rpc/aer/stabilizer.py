@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
+from qiskit_rpc import probes
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import traceless, weight
 from qiskit_rpc.circuits.synthesis import synthesize
-from qiskit_rpc.model import checks, probes
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.engine import Settings, Unsupported
-from qiskit_rpc.model.linalg import traceless, weight
 from qiskit_rpc.model.operators import gell_mann
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.problems.engine import Settings, Unsupported
+from qiskit_rpc.problems.problem import Problem, Realization
 
 
 class StabilizerEngine(AerEngine):
@@ -40,7 +41,7 @@ class StabilizerEngine(AerEngine):
             a_parts, b_parts, self._height = "Z", "X", 1.0
         elif isinstance(probe, probes.OTOC):
             a_parts, b_parts = _pauli_parts("a", probe.a), _pauli_parts("b", probe.b)
-            self._height = 2 * probe._traceless_weight()
+            self._height = 2 * probe.traceless_weight()
         else:
             raise Unsupported(
                 f"it serves OTOC and Decorrelator, not {type(probe).__name__}; use method='native'"

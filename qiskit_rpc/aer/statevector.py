@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_rpc import probes
 from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
-from qiskit_rpc.model import probes
-from qiskit_rpc.model.brickwork import undone
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.cones import forward_cone
-from qiskit_rpc.model.engine import Settings, squared_correlation
-from qiskit_rpc.model.haar import haar_vectors
-from qiskit_rpc.model.linalg import (
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.haar import haar_vectors
+from qiskit_rpc.basics.linalg import (
     apply_on_site,
     bipartite_purity,
     split_axes,
     tensor_product,
     traceless,
 )
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.model.brickwork import undone
+from qiskit_rpc.model.cones import forward_cone
+from qiskit_rpc.problems.engine import Settings, squared_correlation
+from qiskit_rpc.problems.problem import Problem, Realization
 
 #: A configuration's label is split between the two parts of its amplitude, at this base, so
 #: that single precision still tells all labels apart.
@@ -120,7 +120,7 @@ class StatevectorEngine(AerEngine):
         for gate, on in zip(undone(gates), qubits[::-1], strict=True):
             self._append(echo, gate, on)
         # Aer multiplies by the matrix as it is, unitary or not.
-        echo.append(encoding._gate(traceless(probe.b)), encoding.qubits([probe.origin]))
+        echo.append(encoding.unitary_on_qubits(traceless(probe.b)), encoding.qubits([probe.origin]))
         for gate, on in zip(gates, qubits, strict=True):
             self._append(echo, gate, on)
         _save(echo, "echo")

@@ -6,16 +6,16 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.circuit.library import UnitaryGate
 
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.basics.seeds import Seed
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.gate import BasisPermutationGate
 from qiskit_rpc.circuits.synthesis import reversible_circuit
-from qiskit_rpc.model import checks
 from qiskit_rpc.model.brickwork import Brickwork, as_matrices
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.ensembles import HaarBrickwork, PermutationBrickwork
 from qiskit_rpc.model.geometry import Geometry
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.seeds import Seed
 
 
 def random_permutation_circuit(
@@ -59,11 +59,15 @@ def to_qiskit(circuit: Brickwork, gates: str) -> QuantumCircuit:
 
 def unitary_gate(encoding: QuditEncoding, gate: Array, label: str | None = None) -> UnitaryGate:
     """A table or a matrix as a plain unitary that leaves the unused states alone."""
-    return encoding._gate(as_matrices(gate[None])[0], label)
+    return encoding.unitary_on_qubits(as_matrices(gate[None])[0], label)
 
 
 def natural_gate(encoding: QuditEncoding, gate: Array) -> Gate:
-    return BasisPermutationGate(gate, encoding.q) if gate.ndim == 1 else encoding._gate(gate)
+    return (
+        BasisPermutationGate(gate, encoding.q)
+        if gate.ndim == 1
+        else encoding.unitary_on_qubits(gate)
+    )
 
 
 def matrix_bytes(q: int) -> int:

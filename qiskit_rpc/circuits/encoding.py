@@ -12,9 +12,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from qiskit.primitives import BitArray
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array, MatrixLike
-from qiskit_rpc.model.memory import require_memory
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, MatrixLike
+from qiskit_rpc.basics.memory import require_memory
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class QuditEncoding:
                     f"pass a vector of length {self.q}"
                 )
             basis, triangle = np.linalg.qr(vector[:, None], mode="complete")
-            circuit.append(self._gate(basis * triangle[0, 0], label="prepare"), qubits)
+            circuit.append(self.unitary_on_qubits(basis * triangle[0, 0], label="prepare"), qubits)
         return circuit
 
     def decode(self, samples: BitArray | Mapping[str, int] | Iterable[str]) -> Array:
@@ -131,7 +131,7 @@ class QuditEncoding:
         """For each shot from :meth:`decode`, whether any site is in an unused state."""
         return np.asarray((np.asarray(digits) >= self.q).any(axis=-1))
 
-    def _gate(self, matrix: Array, label: str | None = None) -> UnitaryGate:
+    def unitary_on_qubits(self, matrix: Array, label: str | None = None) -> UnitaryGate:
         return UnitaryGate(self.embed_operator(matrix, unused=1), label, check_input=False)
 
     def _embed(self, name: str, array: Array) -> Array:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import Gate
 
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, MatrixLike
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.synthesis import Synthesis, synthesize
-from qiskit_rpc.model import checks
 from qiskit_rpc.model.brickwork import as_matrices
-from qiskit_rpc.model.checks import Array, MatrixLike
 
 
 class BasisPermutationGate(Gate):
@@ -55,7 +55,7 @@ class BasisPermutationGate(Gate):
     def _synthesis(self) -> Synthesis:
         return synthesize(tuple(self.params), self.q)
 
-    def _qubit_table(self) -> Array:
+    def qubit_table(self) -> Array:
         """The permutation of all qubit states."""
         if self.q**2 == 2**self.num_qubits:
             return self.table
@@ -67,7 +67,7 @@ class BasisPermutationGate(Gate):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if copy is False:
             raise ValueError("copy=False cannot be met, as the matrix is built on demand")
-        return np.asarray(as_matrices(self._qubit_table()[None])[0], dtype=dtype)
+        return np.asarray(as_matrices(self.qubit_table()[None])[0], dtype=dtype)
 
     def __eq__(self, other: object) -> bool:
         # Qiskit's default would compare definitions, and so run the synthesis.

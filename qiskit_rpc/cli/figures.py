@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from qiskit_rpc import Result, plot
 from qiskit_rpc.cli import files, values
 from qiskit_rpc.cli.console import say
-from qiskit_rpc.model import archive
 from qiskit_rpc.plotting import KINDS
+from qiskit_rpc.results import archive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qiskit_rpc import Result
 from qiskit_rpc.cli.console import say, tell
-from qiskit_rpc.model import archive
+from qiskit_rpc.results import archive
 
 
 def ending(path: Path) -> str:
@@ -77,4 +77,4 @@ def _is_superseded(path: Path, new: Result) -> bool:
         old = Result.load(path)
     except ValueError:
         return False
-    return old._is_same_run(new) and (old.realizations or 0) <= (new.realizations or 0)
+    return old.is_same_run(new) and (old.realizations or 0) <= (new.realizations or 0)

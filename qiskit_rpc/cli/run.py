@@ -19,11 +19,13 @@ from pathlib import Path
 from typing import Any
 
 import qiskit_rpc as rpc
+from qiskit_rpc import probes
+from qiskit_rpc.basics import checks
 from qiskit_rpc.cli import figures, files, values
 from qiskit_rpc.cli.console import say
-from qiskit_rpc.model import archive, checks, probes
 from qiskit_rpc.model.ensembles import ENSEMBLES
 from qiskit_rpc.model.geometry import BOUNDARIES
+from qiskit_rpc.results import archive
 from qiskit_rpc.sampling.methods import METHODS
 
 SUMMARY = "average a probe by sampling, exactly, or both"

@@ -10,10 +10,10 @@ import argparse
 import itertools
 
 import qiskit_rpc as rpc
+from qiskit_rpc.basics import checks
 from qiskit_rpc.cli import figures, files, values
 from qiskit_rpc.cli.console import say
 from qiskit_rpc.cli.verdicts import verdicts
-from qiskit_rpc.model import checks
 from qiskit_rpc.model.ensembles import ENSEMBLES
 
 SUMMARY = "check sampled averages on Aer against exact ones"

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from qiskit_rpc import operators
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.memory import fits
 from qiskit_rpc.cli.console import tell
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.memory import fits
 
 OPERATOR_FORMS = "clock (Z), shift (X), Y, gell_mann:INDEX, random_hermitian:SEED, or a .npy file"
 #: Flags whose numbers may be parted by spaces.

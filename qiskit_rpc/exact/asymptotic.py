@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from qiskit_rpc.exact import amplitudes, units
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array, MatrixLike
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, MatrixLike
+from qiskit_rpc.basics.linalg import mean_trace
+from qiskit_rpc.exact.formulas import amplitudes, units
 from qiskit_rpc.model.ensembles import ENSEMBLES
-from qiskit_rpc.model.linalg import mean_trace
 
 __all__ = [
     "butterfly_velocity",

@@ -9,13 +9,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from qiskit_rpc.exact import region_averages, site_averages
-from qiskit_rpc.exact.contraction import Average, Rows, converge
-from qiskit_rpc.model import checks, probes
+from qiskit_rpc import probes
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.progress import progress_bar
+from qiskit_rpc.exact.contraction import region_averages, site_averages
+from qiskit_rpc.exact.contraction.convergence import Average, Rows, converge
 from qiskit_rpc.model.ensembles import Ensemble, HaarBrickwork, PermutationBrickwork, check_ensemble
-from qiskit_rpc.model.problem import Problem, pose
-from qiskit_rpc.model.progress import progress_bar
-from qiskit_rpc.model.result import Result, result_of
+from qiskit_rpc.problems.problem import Problem, pose
+from qiskit_rpc.results.result import Result, result_of
 
 _CONTRACTIONS: dict[type[probes.Probe], Callable[[Problem[Any], Rows], Average]] = {
     probes.Correlation: site_averages.correlation,

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from qiskit_rpc.exact import amplitudes, units
-from qiskit_rpc.exact.binomial import exact_covering, log_covering
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array, MatrixLike
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.probes import OTOC, Correlation, CorrelationSquared, OperatorProbe
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, MatrixLike
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.exact.formulas import amplitudes, units
+from qiskit_rpc.exact.formulas.binomial import exact_covering, log_covering
+from qiskit_rpc.probes import OTOC, Correlation, CorrelationSquared, OperatorProbe
 
 __all__ = [
     "correlation",
@@ -56,7 +56,7 @@ def correlation(
     """
     probe = _probe(Correlation, q, a, b)
     spreading = amplitudes.correlation(probe.a, probe.b)
-    return _profile(spreading, probe._unscrambled(), x, t, exact, log)
+    return _profile(spreading, probe.unscrambled(), x, t, exact, log)
 
 
 def otoc(
@@ -70,7 +70,7 @@ def otoc(
             "neither a nor b is diagonal, and the closed form needs one of them to be; "
             "use exact.average, which takes any two operators"
         )
-    return _profile(spreading, probe._unscrambled(), x, t, exact)
+    return _profile(spreading, probe.unscrambled(), x, t, exact)
 
 
 def decorrelator(q: int, x: ArrayLike, t: ArrayLike, *, exact: bool = False) -> Any:
@@ -185,7 +185,7 @@ def _haar_operators(
     if a is None and b is None:
         return 1.0, (default, 0)
     probe = _probe(kind, q, a, b)
-    return probe._traceless_weight(), probe._unscrambled()
+    return probe.traceless_weight(), probe.unscrambled()
 
 
 def _profile(

@@ -16,12 +16,18 @@ from functools import cache
 
 import numpy as np
 
-from qiskit_rpc.exact.characters import cycle_type, unitary_weingarten
-from qiskit_rpc.exact.partitions import Pattern, canonical, join_size, mobius_matrix, patterns
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array, read_only
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, read_only
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.exact.formulas.characters import cycle_type, unitary_weingarten
+from qiskit_rpc.exact.formulas.partitions import (
+    Pattern,
+    canonical,
+    join_size,
+    mobius_matrix,
+    patterns,
+)
 from qiskit_rpc.model.ensembles import ENSEMBLES
-from qiskit_rpc.model.memory import require_memory
 
 __all__ = [
     "averaged_gate",

@@ -19,14 +19,14 @@ import scipy.linalg
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import is_diagonal, is_scaled_unitary, traceless, weight
 from qiskit_rpc.circuits.synthesis.young import wires_of
 from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import diamond
-from qiskit_rpc.model.engine import Unsupported
-from qiskit_rpc.model.linalg import is_diagonal, is_scaled_unitary, traceless, weight
-from qiskit_rpc.model.probes import OTOC
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.probes import OTOC
+from qiskit_rpc.problems.engine import Unsupported
+from qiskit_rpc.problems.problem import Problem, Realization
 
 _KICK = Parameter("kick")
 
@@ -87,7 +87,7 @@ class Echo(Protocol):
     def _change_of_basis(self, basis: Array | None, wire: int, width: int) -> QuantumCircuit:
         circuit = QuantumCircuit(width * self.encoding.qubits_per_site)
         if basis is not None:
-            circuit.append(self.encoding._gate(basis), self.encoding.qubits([wire]))
+            circuit.append(self.encoding.unitary_on_qubits(basis), self.encoding.qubits([wire]))
         return circuit
 
     def _append_kick(self, circuit: QuantumCircuit, qubits: list[int]) -> None:

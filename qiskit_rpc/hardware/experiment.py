@@ -13,6 +13,11 @@ from qiskit.circuit import Clbit
 from qiskit.primitives import BaseSamplerV2, BitArray
 from qiskit.providers import BackendV2
 
+from qiskit_rpc.basics import checks, fingerprints
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.basics.progress import tracked
+from qiskit_rpc.basics.seeds import Seed, recorded_seed, root_seed
 from qiskit_rpc.hardware import mitigation, submission
 from qiskit_rpc.hardware.compilation import in_standard_gates, with_kicks
 from qiskit_rpc.hardware.placement import DeviceCompiler
@@ -20,15 +25,11 @@ from qiskit_rpc.hardware.protocol import Tally, Trial
 from qiskit_rpc.hardware.registers import Registers
 from qiskit_rpc.hardware.sampler import PermutationSampler
 from qiskit_rpc.hardware.selection import choose_protocol
-from qiskit_rpc.model import checks, fingerprints, records
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.probes import Probe
-from qiskit_rpc.model.problem import pose
-from qiskit_rpc.model.progress import tracked
-from qiskit_rpc.model.result import Result, result_of
-from qiskit_rpc.model.seeds import Seed, recorded_seed, root_seed
+from qiskit_rpc.probes import Probe
+from qiskit_rpc.problems.problem import pose
+from qiskit_rpc.results import records
+from qiskit_rpc.results.result import Result, result_of
 
 _Preparation = Callable[[QuantumCircuit], QuantumCircuit]
 

@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import is_diagonal, off_diagonal_part, weight
 from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import Patch, diamond, patch_of
-from qiskit_rpc.model.engine import Unsupported
-from qiskit_rpc.model.linalg import is_diagonal, off_diagonal_part, weight
 from qiskit_rpc.model.operators import shift
-from qiskit_rpc.model.probes import OTOC, Decorrelator
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.probes import OTOC, Decorrelator
+from qiskit_rpc.problems.engine import Unsupported
+from qiskit_rpc.problems.problem import Problem, Realization
 
 
 class Forward(Protocol):

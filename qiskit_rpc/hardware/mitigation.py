@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.hardware.protocol import Tally
-from qiskit_rpc.model.checks import Array
 
 #: A reference within this many standard errors of complete noise is not divided by.
 _NOISE_LEVEL = 5.0

@@ -20,8 +20,8 @@ from qiskit.transpiler import (
     generate_preset_pass_manager,
 )
 
+from qiskit_rpc.basics import checks
 from qiskit_rpc.circuits.forks import allow_transpiling
-from qiskit_rpc.model import checks
 
 #: From this error rate on, a gate or a readout says next to nothing.
 _DEAD = 0.4

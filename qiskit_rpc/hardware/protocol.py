@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.builders import natural_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.model.brickwork import Brickwork, undone
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import Patch
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.problems.problem import Problem, Realization
 
 
 class Tally(NamedTuple):

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.haar import haar_unitaries
+from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import cut_cones
-from qiskit_rpc.model.engine import Unsupported
-from qiskit_rpc.model.haar import haar_unitaries
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.probes import Purity
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.probes import Purity
+from qiskit_rpc.problems.engine import Unsupported
+from qiskit_rpc.problems.problem import Problem, Realization
 
 
 class _Quench(NamedTuple):
@@ -34,7 +34,7 @@ class _PurityProtocol(Protocol):
         super().__init__(problem)
         if not isinstance(problem.probe, Purity):
             raise Unsupported("it measures a Purity")
-        if problem.probe._is_mixed():
+        if problem.probe.is_mixed():
             raise Unsupported("it needs pure initial states")
         self._cones = [cut_cones(problem.geometry, problem.probe.region, d) for d in problem.depths]
 
@@ -106,7 +106,7 @@ class Randomized(_PurityProtocol):
     def _build(self, quench: _Quench, rotations: Array) -> list[QuantumCircuit]:
         circuit = self._evolved(quench)
         for wire, rotation in zip(quench.side, rotations, strict=True):
-            circuit.append(self.encoding._gate(rotation), self.encoding.qubits([wire]))
+            circuit.append(self.encoding.unitary_on_qubits(rotation), self.encoding.qubits([wire]))
         return [circuit]
 
     def _read(self, point: Point, side: Array, shots: Shots) -> list[tuple[Point, Tally]]:

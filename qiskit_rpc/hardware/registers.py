@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.primitives import BitArray, PrimitiveResult
 
-from qiskit_rpc.model import checks
+from qiskit_rpc.basics import checks
 
 _NAME = re.compile(r"(rpc2?_[0-9a-f]{12})_(\d+)(r?)")
 

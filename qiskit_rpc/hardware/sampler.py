@@ -18,10 +18,10 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import JobStatus
 
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.basics.seeds import Seed, Stream, generator, root_seed
 from qiskit_rpc.hardware.shot_simulation import simulate_shots
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.seeds import Seed, Stream, generator, root_seed
 
 
 class PermutationSampler(BaseSamplerV2):

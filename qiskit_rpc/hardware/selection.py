@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+from qiskit_rpc.basics import checks
 from qiskit_rpc.hardware.echo import Echo
 from qiskit_rpc.hardware.forward import Forward
 from qiskit_rpc.hardware.protocol import Protocol
 from qiskit_rpc.hardware.purity import Bell, Randomized
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.engine import Unsupported
-from qiskit_rpc.model.problem import Problem
+from qiskit_rpc.problems.engine import Unsupported
+from qiskit_rpc.problems.problem import Problem
 
 #: In the order that ``protocol="auto"`` tries them.
 _PROTOCOLS: dict[str, type[Protocol]] = {

@@ -13,10 +13,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ControlledGate
 from qiskit.quantum_info import Operator, Statevector
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.gate import BasisPermutationGate
 from qiskit_rpc.hardware.steps import WIDEST, has_matrix, steps_of, table_of
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.native.compiled import kernels
 
 
@@ -93,7 +93,7 @@ class _Register:
         if isinstance(operation, BasisPermutationGate):
             # What the gate does to unused states takes a search, so it is looked up only if met.
             if not self.permute(qubits, _on_code_states(operation)):
-                self.permute(qubits, operation._qubit_table())
+                self.permute(qubits, operation.qubit_table())
         elif not has_matrix(operation):
             return False
         elif len(qubits) == 1 and qubits[0] not in self.sampled and table_of(operation) is not None:

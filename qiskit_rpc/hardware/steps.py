@@ -12,8 +12,8 @@ from qiskit.circuit import AnnotatedOperation, ControlledGate, Gate, Instruction
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.gate import BasisPermutationGate
-from qiskit_rpc.model.checks import Array
 
 #: The most qubits of a gate whose matrix is formed.
 WIDEST = 10

@@ -1,1 +1,1 @@
-"""Geometry, ensembles, circuits, probes and results, as plain NumPy data."""
+"""Layouts, light cones, gates, circuits and ensembles, as plain NumPy data."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array, MatrixLike
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, MatrixLike
 from qiskit_rpc.model.geometry import Geometry
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Brickwork:
         self._gates = checks.read_only(_join(blocks, self._q))
 
     @classmethod
-    def _from_valid_gates(cls, q: int, geometry: Geometry, gates: Array) -> Brickwork:
+    def of_valid_gates(cls, q: int, geometry: Geometry, gates: Array) -> Brickwork:
         circuit = cls.__new__(cls)
         circuit._q, circuit._geometry, circuit._gates = q, geometry, checks.read_only(gates)
         return circuit

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.model.geometry import Geometry, brick
 
 

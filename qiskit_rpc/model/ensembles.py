@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from qiskit_rpc.model import checks
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.haar import haar_unitaries
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.basics.seeds import Seed, Stream, generator, root_seed
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.geometry import Geometry
-from qiskit_rpc.model.haar import haar_unitaries
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.seeds import Seed, Stream, generator, root_seed
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Ensemble(ABC):
         )
         geometry = Geometry.of(self)
         rng = generator(root_seed(seed), realization, Stream.GATES)
-        return Brickwork._from_valid_gates(self.q, geometry, self._draw(rng, geometry.num_gates))
+        return Brickwork.of_valid_gates(self.q, geometry, self._draw(rng, geometry.num_gates))
 
     @abstractmethod
     def _draw(self, rng: np.random.Generator, count: int) -> Array:

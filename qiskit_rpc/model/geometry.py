@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array, read_only
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, read_only
 
 BOUNDARIES = ("open", "periodic")
 

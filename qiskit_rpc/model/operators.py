@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.haar import complex_normal
-from qiskit_rpc.model.linalg import traceless, weight
-from qiskit_rpc.model.memory import require_memory
-from qiskit_rpc.model.seeds import Seed, root_seed
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.haar import complex_normal
+from qiskit_rpc.basics.linalg import traceless, weight
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.basics.seeds import Seed, root_seed
 
 
 def clock(q: int) -> Array:

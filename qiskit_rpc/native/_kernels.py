@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numpy import uint64
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.native._shuffle import LANES, shuffle_gate
 
 

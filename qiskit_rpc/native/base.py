@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.engine import Engine, Settings, Unsupported, squared_correlation
-from qiskit_rpc.model.probes import CorrelationSquared
-from qiskit_rpc.model.problem import Problem, Realization
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.probes import CorrelationSquared
+from qiskit_rpc.problems.engine import Engine, Settings, Unsupported, squared_correlation
+from qiskit_rpc.problems.problem import Problem, Realization
 
 
 class NativeEngine(Engine):

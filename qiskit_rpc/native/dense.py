@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 
 #: Up to this size a block costs little more than the pass over memory that it needs anyway.
 _BLOCK_STATES = 32

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import traceless
 from qiskit_rpc.model.cones import diamond
-from qiskit_rpc.model.engine import Settings
-from qiskit_rpc.model.linalg import traceless
-from qiskit_rpc.model.problem import Problem, Realization
 from qiskit_rpc.native.base import TraceEngine
 from qiskit_rpc.native.compiled import kernels
 from qiskit_rpc.native.trajectories import Rules, backgrounds
+from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.problems.problem import Problem, Realization
 
 _LANES = 4096
 

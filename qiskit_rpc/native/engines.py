@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from qiskit_rpc.model.engine import Engine, Settings
-from qiskit_rpc.model.linalg import is_diagonal
-from qiskit_rpc.model.probes import OTOC, RegionProbe
-from qiskit_rpc.model.problem import Problem
+from qiskit_rpc.basics.linalg import is_diagonal
 from qiskit_rpc.native.echoes import EchoEngine
 from qiskit_rpc.native.pairs import PairEngine
 from qiskit_rpc.native.regions import RegionEngine
 from qiskit_rpc.native.typicality import TypicalityEngine
+from qiskit_rpc.probes import OTOC, RegionProbe
+from qiskit_rpc.problems.engine import Engine, Settings
+from qiskit_rpc.problems.problem import Problem
 
 
 def native_engine(problem: Problem[Any], settings: Settings) -> Engine:

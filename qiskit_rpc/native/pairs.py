@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model import probes
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc import probes
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import off_diagonal_part, traceless
 from qiskit_rpc.model.cones import forward_cone
-from qiskit_rpc.model.engine import Settings
-from qiskit_rpc.model.linalg import off_diagonal_part, traceless
 from qiskit_rpc.model.operators import shift
-from qiskit_rpc.model.problem import Problem, Realization
 from qiskit_rpc.native.base import TraceEngine
 from qiskit_rpc.native.compiled import kernels
 from qiskit_rpc.native.trajectories import Rules, backgrounds
+from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.problems.problem import Problem, Realization
 
 _BLOCK = 1024
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.native.compiled import kernels
 from qiskit_rpc.native.threads import in_parallel
 from qiskit_rpc.native.trajectories import Rules, all_configurations

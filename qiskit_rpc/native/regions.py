@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import bipartite_purity, split_axes, tensor_product
 from qiskit_rpc.model.cones import Patch, separate_cut_cones
-from qiskit_rpc.model.engine import Settings
-from qiskit_rpc.model.linalg import bipartite_purity, split_axes, tensor_product
-from qiskit_rpc.model.probes import Purity
-from qiskit_rpc.model.problem import Problem, Realization
 from qiskit_rpc.native.base import NativeEngine
 from qiskit_rpc.native.states import evolve
+from qiskit_rpc.probes import Purity
+from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.problems.problem import Problem, Realization
 
 
 class RegionEngine(NativeEngine):
@@ -56,5 +56,5 @@ class RegionEngine(NativeEngine):
         if self._quantum:
             return bipartite_purity(matrix)
         collisions = [np.sum(matrix.sum(axis=axis) ** 2) for axis in (1, 0)]
-        at_start = probe._site_purity() ** np.array([inside.sum(), (~inside).sum()])
+        at_start = probe.site_purity() ** np.array([inside.sum(), (~inside).sum()])
         return np.append(collisions / at_start, 1.0)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_rpc.model import checks
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array, MatrixLike
+from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.checks import Array, MatrixLike
 from qiskit_rpc.model.geometry import Geometry
-from qiskit_rpc.model.memory import require_memory
 from qiskit_rpc.native.dense import rotate
 from qiskit_rpc.native.passes import permute
 

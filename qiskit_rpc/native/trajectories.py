@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_rpc.model import checks
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.model.brickwork import Brickwork, undone
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.geometry import Geometry
-from qiskit_rpc.model.memory import require_memory
 from qiskit_rpc.native.compiled import kernels
 from qiskit_rpc.native.threads import in_parallel
 

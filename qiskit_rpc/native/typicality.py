@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model import probes
+from qiskit_rpc import probes
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.haar import haar_vectors
+from qiskit_rpc.basics.linalg import apply_on_site, traceless
 from qiskit_rpc.model.brickwork import undone
-from qiskit_rpc.model.checks import Array
 from qiskit_rpc.model.cones import diamond
-from qiskit_rpc.model.engine import Settings
-from qiskit_rpc.model.haar import haar_vectors
-from qiskit_rpc.model.linalg import apply_on_site, traceless
-from qiskit_rpc.model.problem import Problem, Realization
 from qiskit_rpc.native.base import TraceEngine
 from qiskit_rpc.native.dense import rotate
+from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.problems.problem import Problem, Realization
 
 #: Vectors are evolved together up to this many amplitudes.
 _BATCH = 2**20

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.result import Result
+from qiskit_rpc.basics import checks
 from qiskit_rpc.plotting.captions import Captions
 from qiskit_rpc.plotting.curves import curves
 from qiskit_rpc.plotting.heat_map import heat_map
 from qiskit_rpc.plotting.tables import Table
+from qiskit_rpc.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

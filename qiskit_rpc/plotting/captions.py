@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from qiskit_rpc.model.descriptions import differences, traits
-from qiskit_rpc.model.result import Result
+from qiskit_rpc.results.descriptions import differences, traits
+from qiskit_rpc.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.plotting.tables import Grid, Table
 
 if TYPE_CHECKING:

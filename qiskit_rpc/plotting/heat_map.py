@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.plotting.tables import Table
 
 if TYPE_CHECKING:

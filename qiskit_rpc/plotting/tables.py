@@ -8,20 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_rpc.model import checks, probes
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.result import Result
-from qiskit_rpc.sampling.comparison import values_on
-
-_NAMES = {
-    probes.Correlation: "correlation",
-    probes.CorrelationSquared: "squared correlation",
-    probes.OTOC: "OTOC",
-    probes.Decorrelator: "decorrelator",
-    probes.Purity: "purity",
-    probes.MutualInformation: "mutual information (nats)",
-}
-_DECAYING = probes.Correlation, probes.CorrelationSquared, probes.Purity
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.results.comparison import values_on
+from qiskit_rpc.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -59,7 +49,7 @@ class Table(Grid):
         depths: Iterable[int] | None,
         sites: Iterable[int] | None,
     ) -> Table:
-        whole, name = Grid.shaped(result, result.values), _NAMES[type(result.probe)]
+        whole, name = Grid.shaped(result, result.values), result.probe.label
         if sites is not None and result.values.ndim == 1:
             raise ValueError(f"sites={checks.brief(sites)} was given, but {name} has none; drop it")
         rows, columns = (
@@ -99,7 +89,7 @@ class Table(Grid):
         """The lower end of a log scale, if the values decay enough for one."""
         rounding = 0 if self.result.method == "exact" else 1e-14 * np.abs(self.values[0]).max()
         error = np.nan_to_num(self.error) + rounding
-        if not isinstance(self.result.probe, _DECAYING) or (self.values < -5 * error).any():
+        if not self.result.probe.decays or (self.values < -5 * error).any():
             return None
         clear = self.values[self.values > 2 * error]
         if not clear.size or (clear.max() < 10 * clear.min() and self.column_name is not None):

@@ -1,1 +1,1 @@
-"""From circuits to statistics: methods, workers, checkpoints and comparison."""
+"""From circuits to results: the choice of method, workers and checkpoints."""

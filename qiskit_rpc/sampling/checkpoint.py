@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_rpc.model import archive, fingerprints, records
-from qiskit_rpc.model.archive import PathLike
-from qiskit_rpc.model.seeds import root_seed
-from qiskit_rpc.model.version import installed_versions
-from qiskit_rpc.sampling.moments import Moments
+from qiskit_rpc.basics import fingerprints
+from qiskit_rpc.basics.seeds import root_seed
+from qiskit_rpc.basics.version import installed_versions
+from qiskit_rpc.results import archive, records
+from qiskit_rpc.results.archive import PathLike
+from qiskit_rpc.results.moments import Moments
 from qiskit_rpc.sampling.task import Task
 
 _FORMAT = archive.Format("checkpoint", version=2)

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.archive import PathLike
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.progress import progress_bar
+from qiskit_rpc.basics.seeds import Seed, recorded_seed, root_seed
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.engine import Settings
 from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
-from qiskit_rpc.model.probes import Probe
-from qiskit_rpc.model.problem import pose
-from qiskit_rpc.model.progress import progress_bar
-from qiskit_rpc.model.result import Result, result_of
-from qiskit_rpc.model.seeds import Seed, recorded_seed, root_seed
+from qiskit_rpc.probes import Probe
+from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.problems.problem import pose
+from qiskit_rpc.results.archive import PathLike
+from qiskit_rpc.results.moments import Moments
+from qiskit_rpc.results.result import Result, result_of
+from qiskit_rpc.results.statistics import summarise
 from qiskit_rpc.sampling import methods, workers
 from qiskit_rpc.sampling.checkpoint import Checkpoint
-from qiskit_rpc.sampling.moments import Moments
-from qiskit_rpc.sampling.statistics import summarise
 from qiskit_rpc.sampling.task import Task
 
 

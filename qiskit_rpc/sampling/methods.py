@@ -11,12 +11,12 @@ from typing import Any
 from qiskit_rpc.aer.density_matrix import DensityMatrixEngine
 from qiskit_rpc.aer.stabilizer import StabilizerEngine
 from qiskit_rpc.aer.statevector import StatevectorEngine
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.engine import Engine, Settings, Unsupported
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.memory import fits, require_memory
 from qiskit_rpc.model.ensembles import drawing_bytes
-from qiskit_rpc.model.memory import fits, require_memory
-from qiskit_rpc.model.problem import Problem
 from qiskit_rpc.native.engines import native_engine
+from qiskit_rpc.problems.engine import Engine, Settings, Unsupported
+from qiskit_rpc.problems.problem import Problem
 
 #: From the cheapest to the dearest, wherever more than one applies.
 METHODS: dict[str, Callable[[Problem[Any], Settings], Engine]] = {

@@ -12,12 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qiskit_rpc.aer.noise import noise_record
-from qiskit_rpc.model import records
-from qiskit_rpc.model.checks import Array
-from qiskit_rpc.model.engine import Engine
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.model.ensembles import drawing_bytes
+from qiskit_rpc.problems.engine import Engine
+from qiskit_rpc.results import records
 from qiskit_rpc.sampling.methods import require_room
-from qiskit_rpc.sampling.statistics import components
 
 
 class Batch(NamedTuple):
@@ -37,7 +36,9 @@ class Task:
         realizations = (problem.realization(self.seed, index) for index in indices)
         with nullcontext() if threads is None else threadpool_limits(threads):
             observations = self.engine.measure(realizations, threads)
-        parts = [components(problem.probe, observation) for observation in observations]
+        parts = [
+            problem.probe.ensemble_statistic.components(observation) for observation in observations
+        ]
         return Batch(parts, time.perf_counter() - started)
 
     @property

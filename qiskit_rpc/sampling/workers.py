@@ -14,8 +14,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from qiskit_rpc.model import checks
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.sampling.methods import require_room
 from qiskit_rpc.sampling.task import Batch, Task
 

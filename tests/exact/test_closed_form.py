@@ -158,7 +158,7 @@ def test_the_papers_recurrences_for_purity_and_mutual_information():
 @pytest.mark.parametrize("q", [2, 3])
 def test_table_one_on_a_finite_chain(q, monkeypatch):
     # The two OTOCs would otherwise take the same shortcut.
-    monkeypatch.setattr("qiskit_rpc.exact.amplitudes.is_diagonal", lambda matrix: False)
+    monkeypatch.setattr("qiskit_rpc.exact.formulas.amplitudes.is_diagonal", lambda matrix: False)
     haar, squared = rpc.HaarBrickwork(q, 9, 12), rpc.PermutationBrickwork(q * q, 9, 12)
     z, x, big_z, big_x = clock(q), shift(q), clock(q * q), shift(q * q)
     for ours, theirs in [

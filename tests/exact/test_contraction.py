@@ -6,14 +6,9 @@ import numpy as np
 import pytest
 
 import qiskit_rpc as rpc
-from qiskit_rpc.exact import (
-    AccuracyError,
-    amplitudes,
-    average,
-    closed_form,
-    contraction,
-    site_averages,
-)
+from qiskit_rpc.exact import AccuracyError, average, closed_form
+from qiskit_rpc.exact.contraction import convergence, site_averages
+from qiskit_rpc.exact.formulas import amplitudes
 from tests import examples
 
 
@@ -27,7 +22,7 @@ def test_truncated_rows_match_dense_ones_within_their_error(
     ensemble = rpc.PermutationBrickwork(q, num_sites, 9, boundary)
     probe = examples.probe(name, q, num_sites, origin=4, region=range(4))
     dense = average(ensemble, probe)
-    monkeypatch.setattr(contraction, "_DENSE_ENTRIES", 0)
+    monkeypatch.setattr(convergence, "_DENSE_ENTRIES", 0)
     truncated = average(ensemble, probe, rtol=1e-3)
     assert dense.options["bond_dimension"] is None
     assert truncated.options["bond_dimension"] >= 40
@@ -83,7 +78,9 @@ def test_intervals_match_dense_rows(boundary, region, monkeypatch):
         ),
     ]
     quick = [average(*case) for case in cases]
-    monkeypatch.setattr("qiskit_rpc.exact.region_averages._is_interval", lambda inside: False)
+    monkeypatch.setattr(
+        "qiskit_rpc.exact.contraction.region_averages._is_interval", lambda inside: False
+    )
     for case, result in zip(cases, quick, strict=True):
         slow = average(*case)
         assert (abs(slow.values - result.values) <= slow.error + result.error).all()

@@ -8,7 +8,7 @@ from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResu
 from qiskit_aer.primitives import SamplerV2
 
 import qiskit_rpc as rpc
-from qiskit_rpc.model import haar
+from qiskit_rpc.basics import haar
 from qiskit_rpc.operators import clock, shift
 from tests.release import SAMPLES
 

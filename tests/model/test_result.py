@@ -10,7 +10,7 @@ from qiskit_aer.noise import NoiseModel, amplitude_damping_error
 from qiskit_aer.primitives import SamplerV2
 
 import qiskit_rpc as rpc
-from qiskit_rpc.model import records
+from qiskit_rpc.results import records
 from tests import examples
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -19,7 +19,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from threadpoolctl import threadpool_info
 
 import qiskit_rpc as rpc
-from qiskit_rpc.model import haar
+from qiskit_rpc.basics import haar
 from qiskit_rpc.sampling import workers
 from qiskit_rpc.sampling.task import Task
 from tests import examples
@@ -41,7 +41,7 @@ def test_threads_change_nothing_and_restore_their_limits():
 
 
 def test_workers_that_share_this_machine_must_fit_together(monkeypatch):
-    monkeypatch.setattr("qiskit_rpc.model.memory.available_memory", lambda: 10**8)
+    monkeypatch.setattr("qiskit_rpc.basics.memory.available_memory", lambda: 10**8)
     case = rpc.PermutationBrickwork(3, 12, 6), rpc.Purity(range(6))
     with ThreadPoolExecutor(8) as pool, pytest.raises(MemoryError, match=r"8 workers.*fewer"):
         rpc.estimate(*case, realizations=8, executor=pool)

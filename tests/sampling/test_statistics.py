@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import qiskit_rpc as rpc
 from qiskit_rpc.exact import average
 from qiskit_rpc.operators import clock, shift
-from qiskit_rpc.sampling.moments import Moments
+from qiskit_rpc.results.moments import Moments
 from tests import examples, twins
 
 

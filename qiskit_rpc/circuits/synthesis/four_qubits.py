@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.synthesis.operations import Synthesis, flipped
 from qiskit_rpc.circuits.synthesis.phases import CX_COUNTS, Move, repair_phases
-from qiskit_rpc.model.checks import Array
 
 _WIRES = range(4)
 _STATES = np.arange(16)

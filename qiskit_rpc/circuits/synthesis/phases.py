@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from qiskit.quantum_info import Operator
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.synthesis.operations import Operation, Synthesis, controlled_x, flipped
 from qiskit_rpc.circuits.synthesis.young import wires_of
-from qiskit_rpc.model.checks import Array
 
 #: The controls and the target of an X gate.
 Move = tuple[tuple[int, ...], int]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rpc.model.checks import Array
+from qiskit_rpc.basics.checks import Array
 
 
 class Flip(NamedTuple):

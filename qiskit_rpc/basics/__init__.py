@@ -1,0 +1,1 @@
+"""Checks, limits, random streams and linear algebra, which know nothing of circuits."""

@@ -1,0 +1,177 @@
+"""Turn what users pass into clean values, or say what is wrong with it."""
+
+from __future__ import annotations
+
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rpc.basics.memory import require_memory
+
+Array: TypeAlias = NDArray[Any]
+#: Anything that NumPy reads as an array, or a Qiskit operator or state.
+MatrixLike: TypeAlias = Any
+
+#: How far a norm or a unitary may be off. Single-precision input passes.
+TOLERANCE = 1e-6
+
+
+def brief(value: object) -> str:
+    """A value on one short line, for an error message."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist() if value.size <= 1000 else f"array of shape {value.shape}"
+    shortener = reprlib.Repr()
+    shortener.maxlist = shortener.maxtuple = 16
+    shortener.maxother = shortener.maxstring = 70
+    return " ".join(shortener.repr(value).split())
+
+
+def summary(value: Any) -> str:
+    """An argument of a probe, in a few characters."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fc":
+        if value.ndim == 2:
+            return f"<{value.shape[0]}×{value.shape[1]} matrix>"
+        return brief(np.real_if_close(value).round(4))
+    if isinstance(value, tuple) and value and isinstance(value[0], np.ndarray):
+        return f"<{len(value)} states>"
+    return brief(value)
+
+
+def read_only(array: Array) -> Array:
+    array.setflags(write=False)
+    return array
+
+
+def integer(name: str, value: Any, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer of at least {minimum}, got {brief(value)}")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}")
+    return int(value)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        options = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {options}, got {brief(value)}")
+    return value
+
+
+def instance(name: str, value: Any, kind: Any, remedy: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {remedy}, got {brief(value)}")
+
+
+def indices(name: str, values: Any) -> tuple[int, ...]:
+    """Distinct non-negative integers, in ascending order."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(
+            f"{name} must be an iterable of integers, such as [2] or range(3), got {brief(values)}"
+        )
+    if isinstance(values, range):
+        count = max((values.stop - values.start) // values.step, 0)
+        require_memory(100 * count, f"{name}={values}", "list fewer")
+        if not values or min(values[0], values[-1]) >= 0:
+            return tuple(values if values.step > 0 else values[::-1])
+    found = []
+    for value in values:
+        found.append(integer(f"each entry of {name}", value, 0))
+        if len(found) % 2**20 == 0:  # An iterator may never end.
+            require_memory(2000 * len(found), f"the {len(found)} or more of {name}", "list fewer")
+    if len(set(found)) < len(found):
+        raise ValueError(f"{name}={brief(found)} repeats an entry; list each one once")
+    return tuple(sorted(found))
+
+
+def within(name: str, value: int, limit: int, unit: str = "site") -> None:
+    if value >= limit:
+        raise ValueError(f"{name}: {unit} {value} is out of range; use 0 to {limit - 1}")
+
+
+def finite_array(name: str, value: MatrixLike) -> Array:
+    """A complex copy of an array or of a Qiskit operator or state."""
+    if hasattr(value, "to_matrix"):
+        value = value.to_matrix()
+    try:
+        array = np.asarray(value).astype(complex)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name} must be an array of numbers or a Qiskit operator or state, got {brief(value)}"
+        ) from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity: {brief(value)}; use finite numbers")
+    return array
+
+
+def operator(name: str, value: MatrixLike, q: int | None = None) -> Array:
+    """A one-site operator."""
+    matrix = finite_array(name, value)
+    if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or q not in (None, len(matrix)):
+        wanted = "square q × q" if q is None else f"{q} × {q}"
+        raise ValueError(
+            f"{name} has shape {matrix.shape}; pass a {wanted} matrix that acts on one site"
+        )
+    return read_only(matrix)
+
+
+def unitarity_defect(matrices: Array) -> Array:
+    product = matrices @ np.swapaxes(matrices, -1, -2).conj()
+    return np.asarray(np.abs(product - np.eye(matrices.shape[-1])).max(axis=(-2, -1)))
+
+
+def table(name: str, value: MatrixLike, q: int) -> Array:
+    """A permutation of the ``q²`` two-site basis states."""
+    entries = finite_array(name, value)
+    if entries.shape != (q * q,) or (np.sort(entries) != np.arange(q * q)).any():
+        raise ValueError(
+            f"{name}={brief(value)} is not a permutation table for q={q}; "
+            f"list each of 0 to {q * q - 1} exactly once"
+        )
+    return entries.real.astype(np.int32)
+
+
+def site_state(name: str, value: MatrixLike) -> Array:
+    """A normalised vector, or a density matrix if the state is mixed."""
+    state = finite_array(name, value)
+    if state.ndim == 1:
+        norm = np.linalg.norm(state)
+        if abs(norm - 1) > TOLERANCE:
+            raise ValueError(f"{name} is not normalised: its norm is {norm:.8g}; divide by it")
+        return read_only(_rescaled(state, norm))
+    if state.ndim != 2 or len(state) != state.shape[1]:
+        raise ValueError(
+            f"{name} has shape {state.shape}; pass a vector of length q or a q × q density matrix"
+        )
+    trace = np.trace(state).real
+    if abs(trace - 1) > TOLERANCE:
+        raise ValueError(f"{name} is not normalised: its trace is {trace:.8g}; divide by it")
+    weights, vectors = np.linalg.eigh(state)
+    if np.abs(state - state.conj().T).max() > TOLERANCE or weights[0] < -TOLERANCE:
+        raise ValueError(
+            f"{name}={brief(value)} is not a density matrix; pass a Hermitian, positive one"
+        )
+    if np.abs(weights[:-1]).sum() < 1e-14:
+        return read_only(vectors[:, -1].copy())
+    return read_only(_rescaled((state + state.conj().T) / 2, trace))
+
+
+def distribution(name: str, value: MatrixLike, q: int | None = None) -> Array:
+    """Probabilities of the basis states of one site."""
+    entries = finite_array(name, value)
+    if entries.ndim != 1 or entries.imag.any() or (entries.real < 0).any():
+        raise ValueError(f"{name}={brief(value)} must be a list of q non-negative probabilities")
+    if q not in (None, len(entries)):
+        raise ValueError(f"{name} has {len(entries)} entries; give one for each of q={q} states")
+    total = entries.real.sum()
+    if abs(total - 1) > TOLERANCE:
+        raise ValueError(f"{name} is not normalised: it sums to {total:.8g}; divide by the sum")
+    return read_only(_rescaled(entries.real.copy(), total))
+
+
+def _rescaled(array: Array, size: float | np.floating[Any]) -> Array:
+    # Dividing by 1 ± rounding would change the last bits each time that a result is loaded.
+    return array if abs(size - 1) < 1e-14 else array / size

@@ -1,0 +1,87 @@
+"""Small helpers for one-site operators and for states of a chain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import reduce
+from itertools import groupby
+
+import numpy as np
+from scipy.linalg.blas import zherk
+
+from qiskit_rpc.basics.checks import Array, unitarity_defect
+
+
+def clean_sum(terms: Array) -> complex:
+    """A sum whose parts are exactly 0 if only rounding is left of them.
+
+    The trace of a clock matrix comes out as 1e-16, which would bury a correlation of 1e-100.
+    """
+    total, noise = complex(np.sum(terms)), 1e-15 * np.abs(terms).sum()
+    return complex(*(part if abs(part) > noise else 0.0 for part in (total.real, total.imag)))
+
+
+def mean_trace(matrix: Array) -> complex:
+    return clean_sum(np.diagonal(matrix)) / len(matrix)
+
+
+def traceless(matrix: Array) -> Array:
+    return np.asarray(matrix - mean_trace(matrix) * np.eye(len(matrix)))
+
+
+def weight(matrix: Array) -> float:
+    """``tr O O† / q``."""
+    return float(np.vdot(matrix, matrix).real) / len(matrix)
+
+
+def diagonal_part(matrix: Array) -> Array:
+    return np.diag(np.diagonal(matrix))
+
+
+def off_diagonal_part(matrix: Array) -> Array:
+    return np.asarray(matrix - diagonal_part(matrix))
+
+
+def is_diagonal(matrix: Array) -> bool:
+    return weight(off_diagonal_part(matrix)) <= 1e-28 * weight(matrix)
+
+
+def is_scaled_unitary(matrix: Array) -> bool:
+    size = weight(matrix)
+    return bool(size > 0 and unitarity_defect(matrix / np.sqrt(size)) < 1e-10)
+
+
+def as_density_matrix(state: Array) -> Array:
+    return state if state.ndim == 2 else np.outer(state, state.conj())
+
+
+def tensor_product(factors: Iterable[Array]) -> Array:
+    """Little-endian: the first factor owns the fastest index."""
+    return reduce(lambda low, high: np.kron(high, low), factors)
+
+
+def apply_on_site(matrix: Array, vectors: Array, site: int) -> Array:
+    """Apply a one-site operator along the last axis of ``vectors``."""
+    q = len(matrix)
+    if q**site <= 4:
+        wide = np.kron(matrix, np.eye(q**site))
+        return np.asarray(vectors.reshape(-1, len(wide)) @ wide.T).reshape(vectors.shape)
+    return np.asarray(matrix @ vectors.reshape(-1, q, q**site)).reshape(vectors.shape)
+
+
+def split_axes(amplitudes: Array, q: int, inside: Array) -> Array:
+    """A vector on ``len(inside)`` sites as a matrix, with rows on the sites marked ``inside``."""
+    # Neighbours on the same side move as one axis, which keeps a transposition cheap.
+    runs = [(side, q ** len(list(run))) for side, run in groupby(inside[::-1].tolist())]
+    order = sorted(range(len(runs)), key=lambda axis: not runs[axis][0])
+    tensor = amplitudes.reshape([size for _, size in runs]).transpose(order)
+    return tensor.reshape(q ** int(inside.sum()), -1)
+
+
+def bipartite_purity(matrix: Array) -> float:
+    """``tr ρ²`` of either side of a pure state."""
+    tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
+    # A rank-k update fills one triangle of ρ, in half the time of a product.
+    triangle = zherk(1, tall, trans=2) if tall.flags.f_contiguous else zherk(1, tall.T)
+    diagonal, entries = np.diagonal(triangle).real, triangle.ravel("K").view(float)
+    return float(2 * np.einsum("i,i", entries, entries) - diagonal @ diagonal)

@@ -1,0 +1,1 @@
+"""Contract the network of averaged gates on a finite system."""

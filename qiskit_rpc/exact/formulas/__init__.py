@@ -1,0 +1,1 @@
+"""The combinatorics and special functions behind the closed forms."""

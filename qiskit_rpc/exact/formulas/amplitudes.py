@@ -1,0 +1,67 @@
+"""How the two-state averages depend on the operators.
+
+Each is a constant, plus an amplitude times the chance that a wandering interval covers the site.
+The finite chain and the closed forms differ only in that chance.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import clean_sum, is_diagonal, off_diagonal_part, traceless, weight
+
+
+class Spreading(NamedTuple):
+    """An amplitude ``strength * factor``, and the odds that a wall steps outwards or inwards."""
+
+    strength: complex
+    factor: Fraction
+    outwards: int
+    inwards: int
+
+    @property
+    def amplitude(self) -> complex:
+        return self.strength * float(self.factor)
+
+
+def growing(dimension: int, strength: float) -> Spreading:
+    """Damage or an OTOC. ``dimension`` is ``q`` for permutations and ``q²`` for Haar gates."""
+    return Spreading(strength, Fraction(dimension**2, dimension**2 - 1), dimension, 1)
+
+
+def decaying(dimension: int, strength: complex) -> Spreading:
+    """A correlation, with ``dimension`` as for :func:`growing`."""
+    return Spreading(strength, Fraction(1, dimension**2 - 1), 1, dimension)
+
+
+def decorrelator(q: int) -> Spreading:
+    return Spreading(1.0, Fraction(q, q + 1), q, 1)
+
+
+def correlation(a: Array, b: Array) -> Spreading:
+    sums = clean_sum(off_diagonal_part(a)) * clean_sum(off_diagonal_part(b))
+    spreading = decaying(len(a), sums)
+    return spreading._replace(factor=spreading.factor / len(a) ** 2)
+
+
+def correlation_of_squares(a: Array, b: Array) -> Spreading:
+    """The mean of the correlations of ``a†a`` with ``b b†`` and of ``a a†`` with ``b†b``."""
+
+    def off_diagonal_sum(matrix: Array) -> float:
+        """That of ``matrix† matrix``, without the cubic cost of the product."""
+        return float(np.linalg.norm(matrix.sum(axis=1)) ** 2 - np.linalg.norm(matrix) ** 2)
+
+    both = off_diagonal_sum(a) * off_diagonal_sum(b.T) + off_diagonal_sum(a.T) * off_diagonal_sum(b)
+    return decaying(len(a), both / (2 * len(a) ** 2))
+
+
+def diagonal_otoc(a: Array, b: Array) -> Spreading | None:
+    """The permutation OTOC, if either operator is diagonal."""
+    for diagonal, other in ((a, b), (b, a)):
+        if is_diagonal(diagonal):
+            return growing(len(a), weight(traceless(diagonal)) * weight(off_diagonal_part(other)))
+    return None

@@ -1,0 +1,1 @@
+"""A probe on given circuits, and what a method must provide to measure it."""

@@ -1,0 +1,170 @@
+"""Decide whether a sampled result agrees with an exact one."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.probes import SiteProbe
+from qiskit_rpc.results.result import Result
+
+_TABLE_ROWS = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What :func:`compare` found. It prints as a table."""
+
+    #: The result that was tested.
+    sampled: Result
+    #: The exact values on the same points.
+    expected: Array
+    #: Each difference in units of its standard error, widened for rare events; its modulus for
+    #: complex values, and NaN at flagged points.
+    z: Array
+    #: The largest ``|z|`` that chance explains, given the numbers of points and samples.
+    threshold: float
+
+    @property
+    def max_z(self) -> float:
+        """The largest ``|z|``."""
+        return float(np.nanmax(np.abs(self.z)))
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every point is within the threshold."""
+        return self.max_z <= self.threshold
+
+    def __bool__(self) -> bool:
+        return self.agrees
+
+    def __repr__(self) -> str:
+        result, size = self.sampled, self.z.size
+        worst = np.argsort(-np.abs(self.z), axis=None, kind="stable")[:_TABLE_ROWS]
+        places = {k: v.ravel() for k, v in result.coordinates().items() if k in ("depth", "site")}
+        rows = [[*places, "sampled", "error", "exact", "z"]]
+        for index in sorted(worst):
+            numbers = result.values.flat[index], result.error.flat[index], self.expected.flat[index]
+            cells = map(format, numbers, (".5g", ".2g", ".5g"))
+            z = f"{self.z.flat[index] + 0.0:.2f}"
+            rows.append([*(str(place[index]) for place in places.values()), *cells, z])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        if size > _TABLE_ROWS:
+            lines.append(f"(the {_TABLE_ROWS} largest |z| of {size} points)")
+        if skipped := int(np.isnan(self.z).sum()):
+            lines.append(f"({skipped} flagged points were left out)")
+        verdict = "agrees" if self.agrees else "DISAGREES"
+        lines.append(f"{verdict}: max |z| = {self.max_z:.2f}, threshold {self.threshold:.2f}")
+        return "\n".join(lines)
+
+
+def compare(
+    sampled: Result, exact: Result | ArrayLike, *, significance: float = 1e-3
+) -> Comparison:
+    """Test sampled values against exact ones.
+
+    The threshold on ``|z|`` is Student's, corrected for the number of points by Bonferroni's
+    rule. A sample can miss rare circuits, and then its standard error is too small, or zero. So
+    each variance is widened by what such circuits would add if the exact value were right.
+
+    Args:
+        sampled: A result with errors, from :func:`estimate`, :func:`evaluate` or an experiment.
+        exact: A result that covers the same points, or an array of values on them. If it has
+            errors, they are added in quadrature.
+        significance: The nominal chance that a correct run is rejected. The true chance is
+            mostly lower, but can be higher for a few dozen circuits of very skewed values.
+    """
+    checks.instance("sampled", sampled, Result, "a Result")
+    checks.instance("significance", significance, numbers.Real, "a probability, such as 1e-3")
+    if not 0 < significance < 1:
+        raise ValueError(f"significance must lie between 0 and 1, got {significance}")
+    expected, expected_error = values_on(sampled, exact)
+    usable = ~(np.isnan(sampled.values) | np.isnan(expected))
+    if not usable.any():
+        raise ValueError("every point of sampled is flagged; compare its .raw, or take more shots")
+    if np.isnan(sampled.error + expected_error)[usable].any():
+        raise ValueError("a result of one circuit has no standard error; use realizations >= 2")
+    difference = sampled.values - expected
+    variance = sampled.error**2 + expected_error**2 + _rounding(sampled, expected) ** 2
+    variance += np.abs(difference) * _reach(sampled, expected) / _count(sampled)
+    counts = [_count(sampled)]
+    if isinstance(exact, Result):
+        variance += _rounding(exact, expected) ** 2
+        if exact.values.shape == expected.shape:
+            variance += np.abs(difference) * _reach(exact, sampled.values) / _count(exact)
+        counts.append(_count(exact))
+    z = (np.abs(difference) if np.iscomplexobj(difference) else difference) / np.sqrt(variance)
+    freedom = min((count - 1 for count in counts if count > 1), default=np.inf)
+    threshold = -stdtrit(freedom, significance / (2 * usable.sum()))
+    return Comparison(sampled, expected, z, float(threshold))
+
+
+def values_on(result: Result, reference: Result | ArrayLike) -> tuple[Array, Array]:
+    """The values and errors of a reference, on the points of a result."""
+    shape = result.values.shape
+    if not isinstance(reference, Result):
+        values = checks.finite_array("exact", reference)
+        if values.shape not in (shape, ()):
+            raise ValueError(f"exact has shape {values.shape}; give values of shape {shape}")
+        return np.broadcast_to(values if values.imag.any() else values.real, shape), np.zeros(shape)
+    if (reference.sites is None) != (result.sites is None):
+        raise ValueError(f"{result.probe} and {reference.probe} have unlike shapes; use one probe")
+    if len({(each.ensemble.num_sites, each.ensemble.depth) for each in (result, reference)}) > 1:
+        raise ValueError(
+            f"{result.ensemble} and {reference.ensemble} have unlike shapes; use the same "
+            "num_sites and depth, or pass the reference's values as an array"
+        )
+    axes = []
+    for name in ("depths", "sites")[: len(shape)]:
+        wanted, present = getattr(result, name), getattr(reference, name)
+        if len(missing := np.setdiff1d(wanted, present)):
+            raise ValueError(
+                f"the reference lacks the {name} {checks.brief(missing)}, as its shape is "
+                f"{reference.values.shape}; compute it on the same points"
+            )
+        axes.append(np.searchsorted(present, wanted))
+    return reference.values[np.ix_(*axes)], reference.error[np.ix_(*axes)]
+
+
+def _count(result: Result) -> int:
+    """The number of independent samples behind each value."""
+    return int(result.options.get("repeats") or result.realizations or 1)
+
+
+def _rounding(result: Result, expected: Array) -> Array:
+    single = result.options.get("aer_options", {}).get("precision") == "single"
+    size = np.abs(expected) + result.probe.rounding_scale()
+    return np.asarray((2e-5 if single else 1e-10) * size + 1e-150)
+
+
+def _reach(result: Result, expected: Array) -> Array | float:
+    """How far towards ``expected`` a circuit that the sample missed could plausibly lie.
+
+    If such circuits explain a difference ``Δ``, they add ``Δ`` times this distance to the variance
+    of one sample. For events that either happen or not, that gives Wilson's score test.
+    """
+    if result.extremes is None:
+        return 0.0
+    below, above = result.values - result.extremes[0], result.extremes[1] - result.values
+    wanted = expected - result.values
+    reach = np.hypot(
+        np.where(wanted.real > 0, above.real, below.real),
+        np.where(wanted.imag > 0, above.imag, below.imag),
+    )
+    probe = result.probe
+    if not (isinstance(probe, SiteProbe) and result.ensemble.is_permutation):
+        return np.asarray(reach)
+    # Permutations give discrete values. What one site saw could have happened on any other, and
+    # a point in the light cone that saw no event at all could take any value.
+    inside = Geometry.of(result.ensemble).reached(probe.origin, result.depths, result.sites)
+    uneventful = np.abs(above + below) <= 1e-5 * probe.value_bound()
+    pooled = np.nan_to_num(reach).max(axis=1, keepdims=True)
+    return np.where(inside, np.where(uneventful, probe.value_bound(), pooled), reach)
