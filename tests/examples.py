@@ -1,17 +1,29 @@
 """Inputs that many tests share, chosen to have no symmetry that could hide a fault."""
 
+import dataclasses
+
 import numpy as np
 from hypothesis import strategies as st
 
 import qiskit_rpc as rpc
 
-ENSEMBLES = [rpc.PermutationBrickwork, rpc.HaarBrickwork]
+P, PHASED, H = rpc.PermutationBrickwork, rpc.PhasedPermutationBrickwork, rpc.HaarBrickwork
+ENSEMBLES = [P, PHASED, H]
 QUANTUM = ["Correlation", "CorrelationSquared", "OTOC", "Purity"]
 CLASSICAL = ["Decorrelator", "MutualInformation"]
-#: Every ensemble with every probe that is defined for it.
-PAIRINGS = [(rpc.PermutationBrickwork, name) for name in QUANTUM + CLASSICAL] + [
-    (rpc.HaarBrickwork, name) for name in QUANTUM
-]
+#: Probes of states that have an exact average, and the other probes.
+AVERAGED = ["CollisionProbability", "Expectation"]
+OTHERS = ["Entropy", "EntropyProfile", "OperatorPurity"]
+
+
+def pairings(names):
+    """Every ensemble with each of these probes that is defined for it."""
+    return [(kind, n) for kind in ENSEMBLES for n in names if kind is not H or n not in CLASSICAL]
+
+
+PAIRINGS = pairings(QUANTUM + CLASSICAL)
+WITH_AVERAGES = pairings(QUANTUM + CLASSICAL + AVERAGED)
+EVERY_PAIRING = pairings(QUANTUM + CLASSICAL + AVERAGED + OTHERS)
 
 
 def matrix(q, seed):
@@ -34,15 +46,34 @@ def tilted(q):
     return np.arange(1, q + 1) / np.linalg.norm(np.arange(1, q + 1))
 
 
+def channel(q, seed, count=2):
+    """Neither unital nor Pauli, and fairly close to the identity."""
+    stack = np.vstack(
+        [np.eye(q) + matrix(q, seed) / 3, *(matrix(q, seed + 1 + i) / 2 for i in range(count - 1))]
+    )
+    return list(np.linalg.qr(stack)[0].reshape(count, q, q))
+
+
+def unital_channel(q, seed):
+    return [0.8**0.5 * np.eye(q), 0.2**0.5 * np.linalg.qr(matrix(q, seed))[0]]
+
+
 def probe(name, q, num_sites, origin=1, region=(0, 2), seed=0):
-    region = [site for site in region if site < num_sites]
-    if name == "Purity":
-        return rpc.Purity(region, site_states=[vector(q, seed + j) for j in range(num_sites)])
+    region, kind = [site for site in region if site < num_sites], getattr(rpc, name)
+    start = {"site_states": [vector(q, seed + j) for j in range(num_sites)]}
+    if issubclass(kind, rpc.StateProbe):
+        return kind(
+            *{"Expectation": [matrix(q, seed)], "EntropyProfile": []}.get(name, [region]), **start
+        )
     if name == "MutualInformation":
-        return rpc.MutualInformation(region, tilted(q) ** 2)
-    if name == "Decorrelator":
-        return rpc.Decorrelator(origin)
-    return getattr(rpc, name)(matrix(q, seed), matrix(q, seed + 1), origin)
+        return kind(region, tilted(q) ** 2)
+    if name == "OperatorPurity":
+        return kind(matrix(q, seed), origin, region)
+    return (
+        kind(origin)
+        if name == "Decorrelator"
+        else kind(matrix(q, seed), matrix(q, seed + 1), origin)
+    )
 
 
 @st.composite
@@ -55,14 +86,35 @@ def small_chains(draw, most_states=100, largest_q=5):
 
 
 @st.composite
+def layouts(draw, num_sites, widest=4):
+    """Any disjoint gates in any orientation, with idle sites and empty layers."""
+    width = draw(st.integers(2, min(widest, num_sites)))
+    layers = []
+    for number in range(draw(st.integers(1, 3))):
+        order = draw(st.permutations(range(num_sites)))
+        count = num_sites // width - draw(st.integers(0, int(number > 0)))
+        layers.append([tuple(order[i * width : (i + 1) * width]) for i in range(count)])
+    return layers
+
+
+@st.composite
+def small_ensembles(draw, kind, **limits):
+    q, num_sites, depth, boundary = draw(small_chains(**limits))
+    if boundary == "open" and draw(st.booleans()):
+        return kind(q, num_sites, depth, layout=draw(layouts(num_sites)))
+    return kind(q, num_sites, depth, boundary)
+
+
+@st.composite
 def small_cases(draw, pairings=PAIRINGS, **limits):
     """An ensemble and a probe. Operators are dense, diagonal or sparse."""
     kind, name = draw(st.sampled_from(pairings))
-    ensemble = kind(*draw(small_chains(**limits)))
+    ensemble = draw(small_ensembles(kind, **limits))
     q, sites = ensemble.q, st.integers(0, ensemble.num_sites - 1)
     origin, region, seed = draw(sites), draw(st.sets(sites)), draw(st.integers(0, 99))
     built = probe(name, q, ensemble.num_sites, origin, region, seed)
-    if hasattr(built, "a"):
-        masks = st.sampled_from([1, 1, np.eye(q), np.eye(q, k=1), np.eye(q)[0]])
-        built = type(built)(built.a * draw(masks), built.b * draw(masks), origin)
-    return ensemble, built
+    masks = st.sampled_from([1, 1, np.eye(q), np.eye(q, k=1), np.eye(q)[0]])
+    changes = {key: getattr(built, key) * draw(masks) for key in "ab" if hasattr(built, key)}
+    if name.startswith("Entropy"):
+        changes["order"] = draw(st.sampled_from([1, 1.05, 2, 3.5, np.inf]))
+    return ensemble, dataclasses.replace(built, **changes)

@@ -10,7 +10,7 @@ from qiskit_rpc.exact import asymptotic, average, closed_form, weingarten
 Z, X = rpc.operators.clock(2), rpc.operators.shift(2)
 CHAIN, HAAR = rpc.PermutationBrickwork(2, 4, 2), rpc.HaarBrickwork(2, 4, 2)
 CIRCUIT, OTOC = CHAIN.sample(1), rpc.OTOC(Z, X, 0)
-WIDE = rpc.PermutationBrickwork(3, 60, 4)
+WIDE = rpc.PermutationBrickwork(3, 60, 40)
 
 
 def estimate(ensemble=CHAIN, probe=OTOC, **arguments):
@@ -102,14 +102,14 @@ TYPES = {
     "array must hold integers": lambda: rpc.evolve_configurations(CIRCUIT, np.zeros((1, 4))),
 }
 SIZES = {
-    "aer_statevector.*needs about 1e.* GB.*method='native' would fit": lambda: estimate(
+    "aer_statevector.*needs about 1e.* GB.*method='monte_carlo' would fit": lambda: estimate(
         WIDE, rpc.Purity(range(30)), method="aer_statevector"
     ),
     "needs .* TiB.*method='native' would fit": lambda: estimate(
-        rpc.HaarBrickwork(2, 20, 2), method="aer_density_matrix"
+        rpc.HaarBrickwork(2, 20, 18), method="aer_density_matrix"
     ),
     "no method would fit.*exact.average": lambda: estimate(
-        rpc.PermutationBrickwork(3, 60, 40), rpc.Purity(range(30))
+        rpc.HaarBrickwork(3, 60, 40), rpc.Purity(range(30))
     ),
     "drawing a circuit": lambda: rpc.HaarBrickwork(1000, 4, 4).sample(1),
     "depths= and sites=": lambda: average(rpc.PermutationBrickwork(2, 10**6, 10**6), OTOC),

@@ -28,7 +28,7 @@ def status(command):
 
 def test_validate_prints_a_verdict_and_saves_a_figure(tmp_path, capsys):
     assert status("validate --realizations 12") == 0
-    assert capsys.readouterr().out.count("agrees") == 16
+    assert capsys.readouterr().out.count("agrees") == 18
     assert (tmp_path / "validation.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -88,7 +88,7 @@ def test_each_probe_runs(probe, capsys):
         (f"run purity {CHAIN} --exact --figure r.bmp", "ending of --figure"),
         (f"run purity {CHAIN} -r 2 -o r --checkpoint r", "same file"),
         (f"run mutual-information {CHAIN} --exact", "needs --distribution"),
-        ("run purity -q 3 -n 80 -d 40 -r 2", "of memory"),
+        ("run entropy -q 3 -n 80 -d 40 -r 2", "of memory"),
         (f"run purity {CHAIN} --exact -o out.png", "pass --figure out.png"),
         (f"run purity {CHAIN} --exact -o newdir/", "is a folder"),
         (f"run purity {CHAIN} --exact --region 0-9999999999", "too long"),

@@ -29,7 +29,13 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "docs/api.rst").read_text())
-    assert set(rpc.__all__) - set(listed) == {"__version__", "exact", "operators"}
+    assert set(rpc.__all__) - set(listed) == {
+        "__version__",
+        "channels",
+        "exact",
+        "layouts",
+        "operators",
+    }
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda p: p.name)

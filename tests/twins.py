@@ -12,6 +12,12 @@ def bonds(num_sites, layer, boundary):
     return [(site, (site + 1) % num_sites) for site in range(layer % 2, last, 2)]
 
 
+def supports(source, layer):
+    if source.layout is None:
+        return bonds(source.num_sites, layer, source.boundary)
+    return source.layout[layer % len(source.layout)]
+
+
 def digits_of(q, num_sites):
     return np.arange(q**num_sites)[:, None] // q ** np.arange(num_sites) % q
 
@@ -34,21 +40,33 @@ def unitaries(circuit):
     found = [np.eye(q**count, dtype=complex)]
     for depth, layer in enumerate(circuit.layers):
         unitary = found[-1]
-        for gate, bond in zip(layer, bonds(count, depth, circuit.boundary), strict=True):
+        for gate, bond in zip(layer, supports(circuit, depth), strict=True):
             unitary = on_sites(gate_matrix(gate), bond, q, count) @ unitary
         found.append(unitary)
     return found
 
 
-def run_configurations(circuit, array):
-    digits = np.array(array, dtype=int)
+def evolved(circuit, matrix, channel=None):
+    """A matrix after 0, 1, … layers, with Kraus matrices on each site of each gate."""
+    q, count, found = circuit.q, circuit.num_sites, [matrix]
     for depth, layer in enumerate(circuit.layers):
-        for table, (i, j) in zip(
-            layer, bonds(circuit.num_sites, depth, circuit.boundary), strict=True
-        ):
-            digits[:, j], digits[:, i] = np.divmod(
-                table[digits[:, i] + circuit.q * digits[:, j]], circuit.q
-            )
+        for gate, sites in zip(layer, supports(circuit, depth), strict=True):
+            unitary = on_sites(gate_matrix(gate), sites, q, count)
+            matrix = unitary @ matrix @ unitary.conj().T
+            for site in sites if channel is not None else ():
+                krauses = [on_sites(kraus, [site], q, count) for kraus in channel]
+                matrix = sum(kraus @ matrix @ kraus.conj().mT for kraus in krauses)
+        found.append(matrix)
+    return found
+
+
+def run_configurations(circuit, array):
+    digits, q = np.array(array, dtype=int), circuit.q
+    for depth, layer in enumerate(circuit.layers):
+        for gate, sites in zip(layer, map(list, supports(circuit, depth)), strict=True):
+            table = gate if gate.ndim == 1 else abs(gate).argmax(axis=0)
+            powers = q ** np.arange(len(sites))
+            digits[:, sites] = table[digits[:, sites] @ powers][:, None] // powers % q
     return digits
 
 
@@ -59,21 +77,24 @@ def product(factors):
     return total
 
 
-def reduced_purity(density, region, q, num_sites):
+def reduced(density, region, q, num_sites):
     tensor = density.reshape((q,) * (2 * num_sites))
     for site in sorted(set(range(num_sites)) - set(region), reverse=True):
         half = tensor.ndim // 2
         tensor = np.trace(tensor, axis1=half - 1 - site, axis2=2 * half - 1 - site)
-    return np.sum(np.abs(tensor) ** 2)
+    return tensor.reshape((q ** len(region),) * 2)
 
 
-def collisions(circuit, probe):
+def collision(density, region, q, num_sites):
+    return np.sum(np.diag(reduced(density, region, q, num_sites)).real ** 2)
+
+
+def collisions(circuit, probe, channel=None):
     """P_A, P_B and P_AB at each depth."""
     q, count = circuit.q, circuit.num_sites
-    start = np.diag(product([probe.distribution] * count))
+    states = evolved(circuit, np.diag(product([probe.distribution] * count)), channel)
     parts = probe.region, set(range(count)) - set(probe.region), range(count)
-    evolved = [unitary @ start @ unitary.T for unitary in unitaries(circuit)]
-    return np.array([[reduced_purity(p, part, q, count) for part in parts] for p in evolved])
+    return np.array([[collision(rho, part, q, count) for part in parts] for rho in states])
 
 
 def annealed(mean_collisions):
@@ -81,34 +102,70 @@ def annealed(mean_collisions):
     return -np.log(inside * outside / both)
 
 
-def value(circuit, probe):
-    """Any probe on one circuit. A purity needs given states."""
+def value(circuit, probe, channel=None):
+    """Any probe on one circuit. A probe of states needs given ones."""
     q, count = circuit.q, circuit.num_sites
     if isinstance(probe, rpc.MutualInformation):
-        return annealed(collisions(circuit, probe))
-    if isinstance(probe, rpc.Purity):
-        states = probe.site_states or [probe.state] * count
-        start = product([s if s.ndim == 2 else np.outer(s, s.conj()) for s in states])
-        evolved = [unitary @ start @ unitary.conj().T for unitary in unitaries(circuit)]
-        return np.array([reduced_purity(rho, probe.region, q, count) for rho in evolved])
-    return np.array([site_row(unitary, probe, q, count) for unitary in unitaries(circuit)])
-
-
-def site_row(unitary, probe, q, count):
+        return annealed(collisions(circuit, probe, channel))
     if isinstance(probe, rpc.Decorrelator):
-        digits = digits_of(q, count)
-        damaged = digits.copy()
-        damaged[:, probe.origin] = (damaged[:, probe.origin] + 1) % q
-        final = digits[np.abs(unitary).argmax(axis=0)]
-        return np.mean(final != final[damaged @ q ** np.arange(count)], axis=0)
-    b, row = on_sites(probe.b, [probe.origin], q, count), []
-    for site in range(count):
-        a = unitary.conj().T @ on_sites(probe.a, [site], q, count) @ unitary
-        if isinstance(probe, rpc.OTOC):
-            row.append(np.sum(np.abs(a @ b - b @ a) ** 2) / (2 * q**count))
-        else:
-            row.append(np.trace(a @ b) / q**count)
-    return np.abs(row) ** 2 if isinstance(probe, rpc.CorrelationSquared) else np.array(row)
+        return damage(circuit, probe.origin, channel)
+    if isinstance(probe, rpc.StateProbe):
+        states = probe.site_states or [probe.state] * count
+        states = states if probe.chain_state is None else [probe.chain_state]
+        start = product([s if s.ndim == 2 else np.outer(s, s.conj()) for s in states])
+        return np.array(
+            [of_state(rho, probe, q, count) for rho in evolved(circuit, start, channel)]
+        )
+    start = on_sites(probe.b, [probe.origin], q, count)
+    return np.array([of_operator(b, probe, q, count) for b in evolved(circuit, start, channel)])
+
+
+def of_state(rho, probe, q, count):
+    if isinstance(probe, rpc.Expectation):
+        return [np.trace(probe.a @ reduced(rho, [site], q, count)) for site in range(count)]
+    if isinstance(probe, rpc.EntropyProfile):
+        return [entropy(reduced(rho, range(j + 1), q, count), probe.order) for j in range(count)]
+    if isinstance(probe, rpc.CollisionProbability):
+        return collision(rho, probe.region, q, count)
+    part = reduced(rho, probe.region, q, count)
+    if isinstance(probe, rpc.Entropy):
+        return entropy(part, probe.order)
+    return np.trace(np.linalg.matrix_power(part, probe.order)).real
+
+
+def entropy(rho, order):
+    p = np.linalg.eigvalsh(rho)
+    p = p[p > 1e-14]
+    if order in (1, np.inf):
+        return -(p @ np.log(p)) if order == 1 else -np.log(p.max())
+    return np.log(np.sum(p**order)) / (1 - order)
+
+
+def of_operator(b, probe, q, count):
+    if isinstance(probe, rpc.OperatorPurity):
+        inside = [half * count + count - 1 - site for half in (0, 1) for site in probe.region]
+        tensor = np.moveaxis(b.reshape((q,) * 2 * count), inside, range(len(inside)))
+        weights = np.linalg.svd(tensor.reshape(q ** len(inside), -1), compute_uv=False) ** 2
+        return np.sum(weights**2) / np.sum(weights) ** 2
+    every = [on_sites(probe.a, [site], q, count) for site in range(count)]
+    if isinstance(probe, rpc.OTOC):
+        return [np.sum(np.abs(a @ b - b @ a) ** 2) / (2 * q**count) for a in every]
+    row = np.array([np.sum(a * b.T) / q**count for a in every])
+    return np.abs(row) ** 2 if isinstance(probe, rpc.CorrelationSquared) else row
+
+
+def damage(circuit, origin, channel):
+    q, count = circuit.q, circuit.num_sites
+    digits = digits_of(q, count)
+    damaged = digits.copy()
+    damaged[:, origin] = (damaged[:, origin] + 1) % q
+    if channel is None:
+        chances = [abs(unitary.T) ** 2 for unitary in unitaries(circuit)]
+    else:
+        starts = np.eye(q**count)[:, :, None] * np.eye(q**count)
+        chances = [np.einsum("sii->si", rho).real for rho in evolved(circuit, starts, channel)]
+    levels = np.einsum("dsi,ijl->dsjl", chances, np.eye(q)[digits])
+    return 1 - (levels * levels[:, damaged @ q ** np.arange(count)]).sum(axis=-1).mean(axis=1)
 
 
 def every_circuit(ensemble):

@@ -1,1 +1,1 @@
-"""Probes of one circuit, simulated by Aer on the whole chain."""
+"""Probes of one circuit, simulated by Aer on the patches that they can feel."""

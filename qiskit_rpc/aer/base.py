@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,14 +14,15 @@ from qiskit_aer import AerError, AerSimulator
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.builders import matrix_bytes, unitary_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.problems.engine import Engine, Settings
+from qiskit_rpc.model.gates import Gates
+from qiskit_rpc.probes import ConfigurationProbe
+from qiskit_rpc.problems.engine import Engine, Settings, Unsupported
 from qiskit_rpc.problems.problem import Problem, Realization
 
 #: What one circuit saved, by label.
 Saved = dict[str, Any]
 #: Jobs are filled up to about this size.
-_JOB_BYTES = 2**26
+_JOB_BYTES = 2**24
 
 
 class Recipe(NamedTuple):
@@ -37,13 +37,17 @@ class AerEngine(Engine):
 
     def __init__(self, problem: Problem[Any], settings: Settings) -> None:
         super().__init__(problem, settings)
-        self.encoding = QuditEncoding(problem.q)
-        self.num_sites = problem.geometry.num_sites
-        self.num_qubits = self.num_sites * self.encoding.qubits_per_site
+        if isinstance(problem.probe, ConfigurationProbe):
+            raise Unsupported("it follows no classical trajectories; use method='native'")
+        self.encoding, self.noise_model = QuditEncoding(problem.q), None
         self._simulator(None)
         self.block_qubits = settings.aer_options.get("blocking_qubits") or 0
         # Aer returns wrong numbers, or aborts the process, if a gate is wider than a block.
-        if 0 < self.block_qubits < (needed := 2 * self.encoding.qubits_per_site):
+        if (
+            0
+            < self.block_qubits
+            < (needed := problem.geometry.width * self.encoding.qubits_per_site)
+        ):
             raise ValueError(
                 f"aer_options has blocking_qubits={self.block_qubits}, and a gate has {needed} "
                 f"qubits; use blocks of at least {needed}"
@@ -53,16 +57,11 @@ class AerEngine(Engine):
     def _recipe(self) -> Recipe: ...
 
     @abstractmethod
-    def _data_bytes(self) -> int:
-        """The size of what one circuit is given and saves."""
+    def _circuit_bytes(self, circuit: QuantumCircuit) -> int:
+        """About the size of what a circuit is given and saves."""
 
-    def _circuit_bytes(self) -> int:
-        gates = 2 * self.problem.geometry.gates_before(self.problem.depths[-1])
-        return self._data_bytes() + gates * (matrix_bytes(self.problem.q) + 500)
-
-    def memory(self) -> int:
-        # Aer copies data on its way in and out.
-        return 4 * self._circuit_bytes()
+    def _gate_bytes(self, count: int) -> int:
+        return count * (matrix_bytes(self.problem.q, self.problem.geometry.width) + 500)
 
     def measure(self, realizations: Iterable[Realization], threads: int | None) -> list[Array]:
         recipe, waiting = self._recipe(), list(realizations)
@@ -74,7 +73,7 @@ class AerEngine(Engine):
         options = {"max_parallel_threads": threads or 0, **self.settings.aer_options}
         try:
             return AerSimulator(
-                method=self.simulation_method, noise_model=self.settings.noise_model, **options
+                method=self.simulation_method, noise_model=self.noise_model, **options
             )
         except (AerError, AttributeError, TypeError) as error:
             raise ValueError(
@@ -84,62 +83,74 @@ class AerEngine(Engine):
 
     def _execute(self, circuits: Iterator[QuantumCircuit], threads: int | None) -> Iterator[Saved]:
         simulator = self._simulator(threads)
-        per_job = max(1, _JOB_BYTES // self._circuit_bytes())
-        while job := list(islice(circuits, per_job)):
+        for job in self._jobs(circuits):
             outcome = simulator.run(job, shots=1).result()
             if not outcome.success:
                 raise RuntimeError(f"Aer failed: {outcome.status}")
-            # Circuits sit in reference cycles, so their states would pile up until a collection.
+            # Circuits and results sit in reference cycles, where their states would pile up.
+            saved = [outcome.data(index) for index in reversed(range(len(job)))]
+            outcome.results.clear()
             for circuit in job:
                 circuit.clear()
-            yield from (outcome.data(index) for index in range(len(job)))
-            del job, outcome
+            while saved:
+                yield saved.pop()
 
-    def _layers(self, circuit: Brickwork) -> list[QuantumCircuit]:
-        """Each layer down to the last depth that is asked for."""
-        geometry, layers = self.problem.geometry, []
-        for layer in range(self.problem.depths[-1]):
-            built, span = QuantumCircuit(self.num_qubits), geometry.layer_slice(layer)
-            for gate, pair in zip(circuit.gates[span], geometry.pairs[span].tolist(), strict=True):
-                self._append(built, gate, self.encoding.qubits(pair))
-            layers.append(built)
-        return layers
+    def _jobs(self, circuits: Iterator[QuantumCircuit]) -> Iterator[list[QuantumCircuit]]:
+        job, size = [], 0
+        for circuit in circuits:
+            job.append(circuit)
+            size += self._circuit_bytes(circuit) + self._gate_bytes(len(circuit))
+            if size >= _JOB_BYTES:
+                yield job
+                job, size = [], 0
+        if job:
+            yield job
 
-    def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
-        """Add a gate as a plain unitary, which Aer runs as it is.
+    def _append(self, circuit: QuantumCircuit, gate: Gates, wires: list[int], number: int) -> None:
+        """Add the numbered gate as a plain unitary, which Aer runs as it is.
 
         Transpiling could drop a SWAP and relabel the wires, which would permute the saved states.
         """
-        circuit.append(unitary_gate(self.encoding, gate), qubits, copy=False)
+        circuit.append(unitary_gate(self.encoding, gate), self.encoding.qubits(wires), copy=False)
 
-    def _started(self, state: Array) -> QuantumCircuit:
+    def _started(self, state: Array, wires: int) -> QuantumCircuit:
         """A circuit that starts in a vector or matrix on the code states.
 
         Aer's own instruction classes would refuse an operator that is no state, and diagonalise
         a density matrix to check it. The simulation is linear, and takes any.
         """
         name = "set_statevector" if state.ndim == 1 else "set_density_matrix"
-        circuit = QuantumCircuit(self.num_qubits)
-        start = Instruction(name, self.num_qubits, 0, [self.encoding.embed_state(state)])
+        circuit = QuantumCircuit(wires * self.encoding.qubits_per_site)
+        if len(state) < 2**circuit.num_qubits:
+            state = self.encoding.embed_state(state)
+        start = Instruction(name, circuit.num_qubits, 0, [np.asarray(state, dtype=complex)])
         circuit.append(start, circuit.qubits, copy=False)
         return circuit
 
     def _evolved(
         self,
         circuit: QuantumCircuit,
-        layers: list[QuantumCircuit],
-        save: Callable[[QuantumCircuit, str], object],
+        placed: Iterable[tuple[Gates, list[int], int]],
+        stops: Iterable[int],
+        save: Callable[[QuantumCircuit, int], object],
     ) -> QuantumCircuit:
-        """Append the layers, and call ``save`` with a label at each depth that is asked for."""
-        for depth in range(self.problem.depths[-1] + 1):
-            if depth:
-                circuit.compose(layers[depth - 1], inplace=True, copy=False)
-            if depth in self.problem.depths:
-                save(circuit, f"depth{depth}")
+        """Append gates, each with its wires and number, and call ``save`` at each stop."""
+        waiting, done = iter(placed), 0
+        for stop in stops:
+            for _ in range(stop - done):
+                self._append(circuit, *next(waiting))
+            save(circuit, done := stop)
         return circuit
 
-    def _by_depth(self, saved: Saved, suffix: str = "") -> Iterator[Any]:
-        return (saved[f"depth{depth}{suffix}"] for depth in self.problem.depths)
+    @staticmethod
+    def _placed(
+        gates: Gates, supports: Array, numbers: Array
+    ) -> list[tuple[Gates, list[int], int]]:
+        return list(zip(gates.one_by_one(), supports.tolist(), numbers.tolist(), strict=True))
 
     def _on_code_states(self, array: Any) -> Array:
-        return self.encoding.extract_state(np.asarray(array))
+        held = np.asarray(array)
+        if self.problem.q < 2**self.encoding.qubits_per_site:
+            wires = (len(held).bit_length() - 1) // self.encoding.qubits_per_site
+            held = held[np.ix_(*[self.encoding.code_indices(wires)] * held.ndim)]
+        return held.astype(np.result_type(held, np.float64), copy=False)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_rpc import probes
@@ -14,12 +16,19 @@ from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
 from qiskit_rpc.aer.noise import GateNoise
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.basics.linalg import apply_on_site, as_density_matrix, tensor_product
+from qiskit_rpc.basics.linalg import apply_on_site, as_density_matrix, split_axes, tensor_product
 from qiskit_rpc.circuits.builders import unitary_gate
-from qiskit_rpc.problems.engine import Settings
+from qiskit_rpc.model.channels import Noise
+from qiskit_rpc.model.gates import Gates
+from qiskit_rpc.probes.marginals import MixedMarginal, PureMarginal
+from qiskit_rpc.problems.engine import Settings, Unsupported
+from qiskit_rpc.problems.plan import Plan, Reading, Run, fill
 from qiskit_rpc.problems.problem import Problem, Realization
+from qiskit_rpc.problems.quench import Observation
 
-_Save = Callable[[QuantumCircuit, str], object]
+_Save = Callable[[Run, QuantumCircuit, int], object]
+#: Our start, the copies that Aer makes of it, and the state itself.
+_WORKING_MATRICES = 3
 
 
 class DensityMatrixEngine(AerEngine):
@@ -27,137 +36,227 @@ class DensityMatrixEngine(AerEngine):
 
     def __init__(self, problem: Problem[Any], settings: Settings) -> None:
         super().__init__(problem, settings)
-        model = settings.noise_model
-        self.noise = None if model is None else GateNoise(model, problem)
+        if problem.probe.runs_user_code:
+            raise Unsupported(
+                f"it has no state vector to give {type(problem.probe).__name__}.measure; use "
+                "method='native' or 'aer_statevector', with pure states and no noise"
+            )
+        self._noise, self._gate_noise, self._kraus = problem.noise, None, None
+        #: The states of a site that can be occupied. Only a noise model leaks.
+        self._levels = problem.q
+        if settings.noise_model is not None:
+            self._gate_noise = GateNoise(settings.noise_model, problem)
+            self._noise, self.noise_model = self._gate_noise.noise, self._gate_noise.model
+            self._levels = 2**self.encoding.qubits_per_site
+        elif problem.channel is not None and self._noise is not Noise.NONE:
+            matrices = [self.encoding.embed_operator(matrix) for matrix in problem.channel.kraus]
+            matrices[0] = self.encoding.embed_operator(problem.channel.kraus[0], unused=1)
+            self._kraus = Instruction("kraus", self.encoding.qubits_per_site, 0, matrices)
+        self._plan = Plan(problem, 4**self.encoding.qubits_per_site, self._noise)
 
-    def _data_bytes(self) -> int:
-        probe, k = self.problem.probe, self.encoding.qubits_per_site
-        if isinstance(probe, probes.OTOC):
-            saved = 4**self.num_qubits
-        elif isinstance(probe, probes.Purity):
-            saved = 4 ** (k * len(probe.region))
-        else:
-            saved = 2**self.num_qubits + self.num_sites * 4**k
-        return int(16 * (2 * 4**self.num_qubits + len(self.problem.depths) * saved))
+    def memory(self) -> int:
+        probe, levels = self.problem.probe, 4**self.encoding.qubits_per_site
+
+        def needed(run: Run) -> int:
+            size, readings = (
+                levels**run.patch.width,
+                [r for each in run.stops.values() for r in each],
+            )
+            if isinstance(probe, probes.OTOC | probes.OperatorPurity):
+                saved = len(run.stops) * size
+            else:
+                saved = sum(levels ** int(r.inside.sum()) for r in readings) * (
+                    not probe.is_classical
+                )
+            on_code = self.problem.q ** (2 * run.patch.width)
+            gates = self._gate_bytes(len(run.patch.gates))
+            return int(16 * (_WORKING_MATRICES * size + on_code + saved) + 16 * gates)
+
+        if self._plan.is_hopeless:
+            return int(16 * _WORKING_MATRICES * levels**self._plan.width)
+        return max(map(needed, self._plan.runs), default=0)
+
+    def _circuit_bytes(self, circuit: QuantumCircuit) -> int:
+        saves = (step for step in circuit.data if step.name == "save_density_matrix")
+        return int(16 * (4**circuit.num_qubits + sum(4 ** len(step.qubits) for step in saves)))
 
     def _recipe(self) -> Recipe:
+        operator, sites = self._operator_circuits, self._save_regions
         damage = Recipe(self._labelled_circuits, self._decorrelator)
-        if self.noise is not None:
+        if self._noise is not Noise.NONE:
             damage = Recipe(self._configuration_circuits, self._noisy_decorrelator)
         recipes: dict[type, Recipe] = {
-            probes.Correlation: Recipe(self._correlation_circuits, self._correlation),
-            probes.CorrelationSquared: Recipe(self._correlation_circuits, self._squared),
-            probes.OTOC: Recipe(self._otoc_circuits, self._otoc),
+            probes.LocalProbe: Recipe(self._quench_circuits, self._marginals),
+            probes.Correlation: Recipe(partial(operator, sites), self._correlation),
+            probes.CorrelationSquared: Recipe(partial(operator, sites), self._squared),
+            probes.OTOC: Recipe(partial(operator, _save_whole), self._otoc),
+            probes.OperatorPurity: Recipe(partial(operator, _save_whole), self._operator_marginals),
             probes.Decorrelator: damage,
-            probes.Purity: Recipe(self._quench_circuits, self._purity),
             probes.MutualInformation: Recipe(self._mixture_circuits, self._collisions),
         }
-        return recipes[type(self.problem.probe)]
+        return next(each for kind, each in recipes.items() if isinstance(self.problem.probe, kind))
 
-    def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
-        if self.noise is not None:
-            circuit.compose(self.noise.circuit_of(gate, qubits), qubits, inplace=True)
-        elif len(qubits) == 4 < self.num_qubits and self.block_qubits != 4:
+    def _append(self, circuit: QuantumCircuit, gate: Gates, wires: list[int], number: int) -> None:
+        qubits = self.encoding.qubits(wires)
+        if self._gate_noise is not None:
+            own = self.encoding.qubits(self.problem.geometry.supports[number])
+            circuit.compose(self._gate_noise.labelled(gate, own), qubits, inplace=True)
+        elif len(qubits) == 4 < circuit.num_qubits and self.block_qubits != 4:
             # Up to four qubits Aer applies U ⊗ U* as one matrix, and from five on U and U* in
             # turn. An idle fifth qubit therefore makes the gate several times cheaper.
             padded = np.kron(np.eye(2), unitary_gate(self.encoding, gate).to_matrix())
             idle = min(set(range(5)) - set(qubits))
             circuit.append(UnitaryGate(padded, check_input=False), [*qubits, idle], copy=False)
         else:
-            super()._append(circuit, gate, qubits)
+            super()._append(circuit, gate, wires, number)
+        for wire in wires if self._kraus is not None else ():
+            circuit.append(self._kraus, self.encoding.qubits([wire]), copy=False)
 
-    def _forward(self, matrix: Array, realization: Realization, save: _Save) -> QuantumCircuit:
-        return self._evolved(self._started(matrix), self._layers(realization.circuit), save)
+    def _forward(
+        self, start: Array, run: Run, realization: Realization, save: _Save
+    ) -> QuantumCircuit:
+        patch = run.patch
+        placed = self._placed(realization.circuit.stack[patch.gates], patch.supports, patch.gates)
+        return self._evolved(
+            self._started(start, patch.width), placed, run.stops, partial(save, run)
+        )
 
-    def _operator_at_origin(self) -> Array:
-        factors = [np.eye(self.problem.q)] * self.num_sites
-        factors[self.problem.probe.origin] = self.problem.probe.b
-        return tensor_product(factors)
+    def _occupied(self, array: Any) -> Array:
+        return (
+            self._on_code_states(array) if self._gate_noise is None else np.asarray(array, complex)
+        )
 
-    def _save_each_site(self, circuit: QuantumCircuit, label: str) -> None:
-        for site in self.problem.sites:
-            circuit.save_density_matrix(self.encoding.qubits([site]), label=f"{label}site{site}")
+    def _save_regions(self, run: Run, circuit: QuantumCircuit, stop: int) -> None:
+        for index, reading in enumerate(run.stops[stop]):
+            if qubits := self.encoding.qubits(np.flatnonzero(reading.inside)):
+                circuit.save_density_matrix(qubits, label=f"{stop} {index}")
 
-    def _by_site(self, saved: Saved) -> Array:
-        """The matrices of single sites, with the axes depth, site, row and column."""
-        columns = (self._by_depth(saved, f"site{site}") for site in self.problem.sites)
-        return np.array([list(map(np.asarray, column)) for column in columns]).swapaxes(0, 1)
+    def _regions(self, run: Run, saved: Saved) -> Iterator[tuple[Reading, Array]]:
+        for stop, readings in run.stops.items():
+            for index, reading in enumerate(readings):
+                yield (
+                    reading,
+                    self._occupied(saved.pop(f"{stop} {index}"))
+                    if reading.inside.any()
+                    else np.eye(1),
+                )
 
-    def _correlation_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        yield self._forward(self._operator_at_origin(), realization, self._save_each_site)
+    def _quench_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
+        for run in self._plan.runs:
+            vectors = [self.problem.probe.chain_state]
+            if vectors[0] is None:
+                vectors = [realization.states[site] for site in run.patch.sites]
+            density = tensor_product(map(as_density_matrix, vectors))
+            yield self._forward(density, run, realization, self._save_regions)
+
+    def _marginals(self, saved: Iterator[Saved]) -> Array:
+        observation = Observation(self.problem)
+        for run in self._plan.runs:
+            for reading, matrix in self._regions(run, next(saved)):
+                observation.add(self.problem.probe.read_marginal(MixedMarginal(matrix)), reading)
+        return observation.values()
+
+    def _operator_circuits(self, save: _Save, realization: Realization) -> Iterator[QuantumCircuit]:
+        probe, identity = self.problem.probe, np.eye(self.problem.q)
+        for run in self._plan.runs:
+            factors = (probe.b if site == probe.origin else identity for site in run.patch.sites)
+            yield self._forward(tensor_product(factors), run, realization, save)
 
     def _correlation(self, saved: Iterator[Saved]) -> Array:
-        a = self.encoding.embed_operator(self.problem.probe.a)
-        traces = np.einsum("ij,dsji->ds", a, self._by_site(next(saved)))
-        return np.asarray(traces / self.problem.q**self.num_sites)
+        q, probe = self.problem.q, self.problem.probe
+        together, apart = probe.overlaps()
+        table = np.where(np.equal(self.problem.sites, probe.origin), together, apart)
+        table = np.tile(table, (len(self.problem.depths), 1))
+        for run in self._plan.runs:
+            for reading, matrix in self._regions(run, next(saved)):
+                fill(table, reading, np.sum(probe.a.T * matrix[:q, :q]) / q**run.patch.width)
+        return table
 
     def _squared(self, saved: Iterator[Saved]) -> Array:
         return np.asarray(np.abs(self._correlation(saved)) ** 2)
 
-    def _otoc_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        def save(circuit: QuantumCircuit, label: str) -> None:
-            circuit.save_density_matrix(label=label)
-
-        yield self._forward(self._operator_at_origin(), realization, save)
+    def _operators(self, saved: Iterator[Saved]) -> Iterator[tuple[int, list[Reading], Array]]:
+        """Flattened, a matrix has its column digits on the low wires and its row digits above."""
+        for run in self._plan.runs:
+            data = next(saved)
+            for stop, readings in run.stops.items():
+                yield run.patch.width, readings, self._occupied(data.pop(str(stop))).ravel()
 
     def _otoc(self, saved: Iterator[Saved]) -> Array:
-        problem, table = self.problem, np.empty(self.problem.shape)
-        # Only noise can take the operator out of the code states.
-        leaks = self.noise is not None
-        a = self.encoding.embed_operator(problem.probe.a) if leaks else problem.probe.a
-        for row, evolved in enumerate(self._by_depth(next(saved))):
-            # Flattened, a matrix has its column digits on the low sites and its row digits above.
-            entries = (np.asarray(evolved) if leaks else self._on_code_states(evolved)).ravel()
-            for column, site in enumerate(problem.sites):
-                commutator = apply_on_site(a, entries, self.num_sites + site)
-                commutator -= apply_on_site(a.T, entries, site)
-                table[row, column] = np.vdot(commutator, commutator).real
-        return np.asarray(table / (2 * problem.q**self.num_sites))
+        q, table = self.problem.q, self.problem.unscrambled().copy()
+        a = np.pad(self.problem.probe.a, (0, self._levels - q))
+        for width, readings, entries in self._operators(saved):
+            for reading in readings:
+                commutator = apply_on_site(a, entries, width + reading.wire)
+                commutator -= apply_on_site(a.T, entries, reading.wire)
+                fill(table, reading, np.vdot(commutator, commutator).real / (2 * q**width))
+        return table
+
+    def _operator_marginals(self, saved: Iterator[Saved]) -> Array:
+        observation, probe = Observation(self.problem), self.problem.probe
+        for width, readings, entries in self._operators(saved):
+            scaled = entries / (np.linalg.norm(probe.b) * self.problem.q ** ((width - 1) / 2))
+            for reading in readings:
+                marginal = PureMarginal.of(scaled, self._levels, np.tile(reading.inside, 2))
+                observation.add(probe.read_marginal(marginal), reading)
+        return observation.values()
 
     def _labelled_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         """Each population is its own index, so one run shows the whole permutation."""
-        labels = np.arange(self.problem.q**self.num_sites)
-        yield self._forward(np.diag(labels), realization, _save_probabilities)
+        for run in self._plan.runs:
+            labels = np.diag(np.arange(self.problem.q**run.patch.width))
+            yield self._forward(labels, run, realization, _save_probabilities)
 
     def _decorrelator(self, saved: Iterator[Saved]) -> Array:
-        labels = (np.rint(self._on_code_states(p).real) for p in self._by_depth(next(saved)))
-        return np.array([classical.decorrelator_row(self.problem, s.astype(int)) for s in labels])
+        table = self.problem.unscrambled().copy()
+        for run in self._plan.runs:
+            data = next(saved)
+            for stop in run.stops:
+                labels = self._on_code_states(data[str(stop)])
+                classical.read_damage(self.problem, run, stop, labels, table)
+        return table
 
     def _configuration_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        layers = self._layers(realization.circuit)
-        for start in np.eye(self.problem.q**self.num_sites):
-            yield self._evolved(self._started(np.diag(start)), layers, self._save_each_site)
+        for run in self._plan.runs:
+            gates = self._forward(
+                np.eye(self.problem.q**run.patch.width), run, realization, self._save_regions
+            )
+            del gates.data[0]
+            for start in np.eye(self.problem.q**run.patch.width):
+                circuit = self._started(np.diag(start), run.patch.width)
+                circuit.compose(gates, inplace=True, copy=False)
+                yield circuit
 
     def _noisy_decorrelator(self, saved: Iterator[Saved]) -> Array:
         """The two copies suffer independent noise, so each configuration needs its own run."""
-        damaged = classical.shifted_on_origin(self.problem)
-        chances = np.array([np.einsum("dsii->dsi", self._by_site(next(saved))) for _ in damaged])
-        return np.asarray(1 - (chances * chances[damaged]).real.sum(axis=-1).mean(axis=0), float)
-
-    def _quench_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        def save(circuit: QuantumCircuit, label: str) -> None:
-            circuit.save_density_matrix(
-                self.encoding.qubits(self.problem.probe.region), label=label
-            )
-
-        density = tensor_product(map(as_density_matrix, realization.states))
-        yield self._forward(density, realization, save)
-
-    def _purity(self, saved: Iterator[Saved]) -> Array:
-        data = next(saved)
-        if not self.problem.probe.region:
-            return np.ones(self.problem.shape)
-        matrices = (np.asarray(matrix, complex) for matrix in self._by_depth(data))
-        return np.array([np.vdot(matrix, matrix).real for matrix in matrices])
+        table = np.empty(self.problem.shape)
+        for run in self._plan.runs:
+            damaged = classical.shifted_on_origin(self.problem, run)
+            ends = [list(self._regions(run, next(saved))) for _ in damaged]
+            chances = np.array([[np.diagonal(matrix).real for _, matrix in end] for end in ends])
+            agreements = (chances * chances[damaged]).sum(axis=-1).mean(axis=0)
+            for (reading, _), agreement in zip(ends[0], agreements, strict=True):
+                fill(table, reading, 1 - agreement)
+        return table
 
     def _mixture_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        populations = tensor_product([self.problem.probe.distribution] * self.num_sites)
-        yield self._forward(np.diag(populations), realization, _save_probabilities)
+        for run in self._plan.runs:
+            populations = tensor_product([self.problem.probe.distribution] * run.patch.width)
+            yield self._forward(np.diag(populations), run, realization, _save_probabilities)
 
     def _collisions(self, saved: Iterator[Saved]) -> Array:
-        distributions = self._by_depth(next(saved))
-        return np.array([classical.collision_ratios(self.problem, p) for p in distributions])
+        observation, levels = Observation(self.problem), 2**self.encoding.qubits_per_site
+        for run in self._plan.runs:
+            data = next(saved)
+            for stop, (reading,) in run.stops.items():
+                joint = split_axes(np.asarray(data[str(stop)], float), levels, reading.inside)
+                observation.add(self.problem.probe.collision_ratios(joint, levels), reading)
+        return observation.values()
 
 
-def _save_probabilities(circuit: QuantumCircuit, label: str) -> None:
-    circuit.save_probabilities(label=label)
+def _save_whole(run: Run, circuit: QuantumCircuit, stop: int) -> None:
+    circuit.save_density_matrix(label=str(stop))
+
+
+def _save_probabilities(run: Run, circuit: QuantumCircuit, stop: int) -> None:
+    circuit.save_probabilities(label=str(stop))

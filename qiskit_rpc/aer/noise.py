@@ -4,31 +4,26 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cache
-from itertools import islice
+from itertools import cycle, islice
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import random_unitary
-from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
-from qiskit_aer.noise import NoiseModel
+from qiskit.transpiler import TranspilerError
+from qiskit_aer.noise import NoiseModel, QuantumError
 
+from qiskit_rpc.aer.basis import STANDARD, compile_to, noisy_basis
 from qiskit_rpc.basics import checks
-from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.builders import natural_gate, unitary_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.circuits.forks import allow_transpiling
 from qiskit_rpc.circuits.noise_sites import NOT_GATES, NoiseSites, Use, uses_of
 from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.channels import Noise
+from qiskit_rpc.model.gates import Form, Gates
 from qiskit_rpc.problems.problem import Problem
 
-_STANDARD = get_standard_gate_name_mapping()
-#: How many gates are drawn from an ensemble to see which errors act.
-_TRIAL_GATES = 32
-#: For each gate of a basis, the pairs that it couples, or ``None`` for any qubits.
-_Basis = tuple[tuple[str, tuple[tuple[int, ...], ...] | None], ...]
+#: How many gates are drawn from an ensemble to see which errors act, or taken from a circuit.
+_TRIAL_GATES, _MOST_TRIAL_GATES = 32, 1000
 
 
 class GateNoise:
@@ -36,16 +31,33 @@ class GateNoise:
 
     def __init__(self, model: NoiseModel, problem: Problem[Any]) -> None:
         self.encoding, self._sites = QuditEncoding(problem.q), NoiseSites(model)
-        names = ["basis_permutation", "unitary"] if problem.source.is_permutation else ["unitary"]
+        self._gate_qubits = problem.geometry.width * self.encoding.qubits_per_site
+        names = ["basis_permutation", "unitary"][problem.form is Form.MATRICES :]
         #: The name that whole gates run under, or ``None`` if they are compiled.
         self._whole_gate = next((name for name in names if name in self._sites.gates), None)
         if self._whole_gate is None:
-            self._basis = _noisy_basis(self._sites.gates)
+            self._basis = noisy_basis(self._sites.gates)
         else:
             self._check_width(self._whole_gate)
         self._report_idle_errors(problem, names[0])
+        #: The model to simulate with, in which errors on given qubits are known by a label.
+        self.model = _by_label(model, problem.geometry.num_sites * self.encoding.qubits_per_site)
+        # Noise that leaks does not keep the identity on the code states.
+        is_closed = problem.q == 2**self.encoding.qubits_per_site
+        self.noise = Noise.UNITAL if is_closed and _is_unital(model) else Noise.GENERAL
 
-    def circuit_of(self, gate: Array, qubits: list[int]) -> QuantumCircuit:
+    def labelled(self, gate: Gates, qubits: list[int]) -> QuantumCircuit:
+        """One gate that belongs on ``qubits``, and has their errors on whichever it runs."""
+        circuit = self._circuit_of(gate, qubits)
+        for index, step in enumerate(circuit.data):
+            on = tuple(qubits[circuit.find_bit(qubit).index] for qubit in step.qubits)
+            if on in self._sites.qubits.get(name := step.label or step.name, ()):
+                operation = step.operation.to_mutable()
+                operation.label = _label(name, on)
+                circuit.data[index] = step.replace(operation=operation)
+        return circuit
+
+    def _circuit_of(self, gate: Gates, qubits: list[int]) -> QuantumCircuit:
         """One gate on qubits of its own, as the instructions that have errors on ``qubits``."""
         circuit = QuantumCircuit(len(qubits))
         if self._whole_gate is not None:
@@ -54,7 +66,7 @@ class GateNoise:
         circuit.append(natural_gate(self.encoding, gate), circuit.qubits)
         basis = tuple((name, self._couplings(name, qubits)) for name in self._basis)
         try:
-            return _compile(circuit, basis)
+            return compile_to(circuit, basis)
         except TranspilerError:
             wide = [name for name, pairs in basis if pairs is not None]
             raise ValueError(
@@ -65,13 +77,13 @@ class GateNoise:
 
     def _couplings(self, name: str, qubits: list[int]) -> tuple[tuple[int, ...], ...] | None:
         places = self._sites.qubits.get(name, {None})
-        if None in places or _STANDARD[name].num_qubits == 1:
+        if None in places or STANDARD[name].num_qubits == 1:
             return None
         inside = (pair for pair in places if pair and set(pair) <= set(qubits))
         return tuple(sorted(tuple(map(qubits.index, pair)) for pair in inside))
 
     def _check_width(self, name: str) -> None:
-        needed, widths = 2 * self.encoding.qubits_per_site, self._sites.widths[name]
+        needed, widths = self._gate_qubits, self._sites.widths[name]
         if widths != {needed}:
             raise ValueError(
                 f"noise_model has a {min(widths - {needed})}-qubit error on {name!r}, but a gate "
@@ -102,7 +114,8 @@ class GateNoise:
             ]
         if self._whole_gate is not None:
             top = problem.geometry.num_sites * self.encoding.qubits_per_site
-            stray = sites.qubits[self._whole_gate] - {None} - {qubits for _, qubits in uses}
+            places_used = map(self.encoding.qubits, np.unique(problem.geometry.supports, axis=0))
+            stray = sites.qubits[self._whole_gate] - {None, *map(tuple, places_used)}
             idle += [f"{self._whole_gate} on qubits {p}" for p in stray if p and max(p) < top]
         if idle and problem.geometry.num_gates:
             warnings.warn(
@@ -118,77 +131,53 @@ class GateNoise:
 
     def _trial_uses(self, problem: Problem[Any]) -> Iterator[Use]:
         """The instructions of the circuit, or of some gates of the ensemble on every bond."""
-        source, pairs = problem.source, problem.geometry.pairs.tolist()
+        source, geometry = problem.source, problem.geometry
         if isinstance(source, Brickwork):
-            placed = list(zip(source.gates, pairs, strict=True))
+            places = geometry.supports[:_MOST_TRIAL_GATES].tolist()
+            gates = source.stack[:_MOST_TRIAL_GATES].one_by_one()
         else:
-            gates = replace(source, num_sites=2, depth=2 * _TRIAL_GATES).sample(0).gates
-            bonds = sorted(set(map(tuple, pairs)))
-            count = max(len(bonds), _TRIAL_GATES // source.q) if bonds else 0
-            placed = [(gates[i % len(gates)], bonds[i % len(bonds)]) for i in range(count)]
-        for gate, bond in islice(placed, 1000):
-            qubits = self.encoding.qubits(bond)
-            for name, local in uses_of([self.circuit_of(gate, qubits)]):
+            places = np.unique(geometry.supports, axis=0).tolist()
+            drawn = (source.sample(0, realization=i).stack for i in range(_TRIAL_GATES))
+            each = (gate for stack in drawn for gate in stack[:_TRIAL_GATES].one_by_one())
+            gates = list(islice(each, _TRIAL_GATES if self._gate_qubits <= 4 else 4))
+        # Where errors are the same on all qubits, so are the instructions on every place.
+        is_uniform = all(qubits == {None} for qubits in self._sites.qubits.values())
+        count = max(len(gates), 0 if is_uniform else len(places))
+        for gate, sites in islice(zip(cycle(gates), cycle(places)), count):
+            qubits = self.encoding.qubits(sites)
+            for name, local in uses_of([self._circuit_of(gate, qubits)]):
                 yield name, tuple(qubits[index] for index in local)
 
 
-def _noisy_basis(noisy: list[str]) -> tuple[str, ...]:
-    """The noisy gates, with as few noiseless ones as it takes to build any gate."""
-    basis: list[str] = []
-    for width, additions in ((1, ([], ["rz"], ["sx"], ["rz", "sx"])), (2, ([], ["cx"]))):
-        ours = [name for name in noisy if name in _STANDARD and _STANDARD[name].num_qubits == width]
-        options = ([*basis, *ours, *added] for added in additions)
-        basis = next(option for option in options if _is_universal(tuple(option), width))
-    return tuple(sorted(set(basis)))
+def _label(name: str, qubits: Iterable[int]) -> str:
+    return f"{name} on {tuple(qubits)}"
 
 
-@cache
-def _is_universal(basis: tuple[str, ...], width: int) -> bool:
-    if not any(_STANDARD[name].num_qubits == width for name in basis):
-        return False
-    circuit = QuantumCircuit(width)
-    circuit.unitary(random_unitary(2**width, seed=0), circuit.qubits)
-    if width == 2:
-        circuit.cx(0, 1)
-    try:
-        compiled = _compile(circuit, tuple((name, None) for name in sorted(set(basis))))
-    except TranspilerError:
-        return False
-    # With only discrete gates Qiskit approximates, in thousands of them.
-    return bool(len(compiled) < 100)
+def _by_label(model: NoiseModel, num_qubits: int) -> NoiseModel:
+    """A light cone runs on other qubits than its own, so errors must travel with their gates."""
+    errors = [error for error in model.to_dict()["errors"] if error["type"] == "qerror"]
+    if not any("gate_qubits" in error for error in errors):
+        return model
+    relabelled = NoiseModel(model.basis_gates)
+    for error in errors:
+        places = [on for on in error.get("gate_qubits", [()]) if max(on, default=0) < num_qubits]
+        names = set(error["operations"]) - NOT_GATES
+        if labels := [_label(name, on) if on else name for name in names for on in places]:
+            relabelled.add_all_qubit_quantum_error(QuantumError.from_dict(error), labels)
+    return relabelled
 
 
-def _compile(circuit: QuantumCircuit, basis: _Basis) -> QuantumCircuit:
-    allow_transpiling()
-    compiler = _compiler(basis, circuit.num_qubits)
-    try:
-        return compiler.run(circuit)
-    except TranspilerError:
-        # Qiskit has no rules from H or CX to some bases, for which it can synthesise matrices.
-        as_matrices = circuit.copy_empty_like()
-        for step in circuit.decompose("basis_permutation").data:
-            as_matrices.unitary(step.operation.to_matrix(), step.qubits)
-        return compiler.run(as_matrices)
-
-
-@cache
-def _compiler(basis: _Basis, num_qubits: int) -> PassManager:
-    # Higher levels would drop SWAP gates and relabel the wires.
-    if all(pairs is None for _, pairs in basis):
-        names = [name for name, _ in basis]
-        return generate_preset_pass_manager(1, basis_gates=names, seed_transpiler=0)
-    target, every = Target(num_qubits=num_qubits), range(num_qubits)
-    for name, pairs in basis:
-        if pairs is None:
-            wide = _STANDARD[name].num_qubits == 2
-            pairs = tuple(
-                (i, j) if wide else (i,) for i in every for j in every if (i != j) == wide
-            )
-        if pairs:
-            target.add_instruction(_STANDARD[name], dict.fromkeys(pairs), name=name)
-    return generate_preset_pass_manager(
-        1, target=target, initial_layout=list(every), routing_method="none", seed_transpiler=0
-    )
+def _is_unital(model: NoiseModel) -> bool:
+    errors = (e for e in model.to_dict()["errors"] if set(e["operations"]) - NOT_GATES)
+    for step in (step for error in errors for branch in error["instructions"] for step in branch):
+        if step["name"] == "kraus":
+            kraus = np.array(step["params"])
+            total = (kraus @ kraus.conj().mT).sum(axis=0)
+            if np.abs(total - np.eye(len(total))).max() > 1e-13:
+                return False
+        elif step["name"] not in {*STANDARD, "pauli", "unitary"} - {"reset", "measure"}:
+            return False
+    return True
 
 
 def noise_record(model: NoiseModel) -> dict[str, Any]:

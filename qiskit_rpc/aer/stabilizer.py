@@ -6,7 +6,6 @@ all-zero state in the other basis therefore spells that string out in the measur
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -20,6 +19,8 @@ from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.linalg import traceless, weight
 from qiskit_rpc.circuits.synthesis import synthesize
+from qiskit_rpc.model import cones
+from qiskit_rpc.model.gates import Form, Gates
 from qiskit_rpc.model.operators import gell_mann
 from qiskit_rpc.problems.engine import Settings, Unsupported
 from qiskit_rpc.problems.problem import Problem, Realization
@@ -32,9 +33,10 @@ class StabilizerEngine(AerEngine):
         super().__init__(problem, settings)
         self._refuse_noise()
         probe = problem.probe
-        if problem.q != 2 or not problem.source.is_permutation:
+        if (problem.q, problem.geometry.width, problem.form) != (2, 2, Form.TABLES):
             raise Unsupported(
-                f"it needs permutation gates with q=2, not {problem.source}; use method='native'"
+                f"it needs permutation gates with q=2, on two sites and with no phases, not "
+                f"{problem.source}; use method='native'"
             )
         if isinstance(probe, probes.Decorrelator):
             # Damage is the X part of an evolved X, which is where it anticommutes with Z.
@@ -48,46 +50,62 @@ class StabilizerEngine(AerEngine):
             )
         # The X part of b shows in the Z basis, where it meets the Z part of a, and vice versa.
         self._bases = [of_a for of_a, of_b in ("ZX", "XZ") if of_a in a_parts and of_b in b_parts]
+        geometry, depths = problem.geometry, problem.depths
+        gates = cones.future(geometry, probe.origin, depths[-1])
+        self._cone = cones.patch_of(geometry, gates, also=[probe.origin])
+        self._stops = np.searchsorted(gates, [geometry.gates_before(depth) for depth in depths])
+        self._wires = self._cone.wires_of(problem.sites)
 
-    def _data_bytes(self) -> int:
-        return self.num_qubits * (self.num_qubits + 200 * len(self.problem.depths))
+    def memory(self) -> int:
+        width = self._cone.width
+        return 4 * (
+            width * (width + 200 * len(self._stops)) + self._gate_bytes(len(self._cone.gates))
+        )
+
+    def _circuit_bytes(self, circuit: QuantumCircuit) -> int:
+        return int(circuit.num_qubits**2)
 
     def _recipe(self) -> Recipe:
         return Recipe(self._circuits, self._anticommuting)
 
-    def _append(self, circuit: QuantumCircuit, gate: Array, qubits: list[int]) -> None:
+    def _append(self, circuit: QuantumCircuit, gate: Gates, wires: list[int], number: int) -> None:
         # X gates change only the sign of a Pauli string, which no commutator feels.
-        for name, wires, _ in synthesize(tuple(gate.tolist()), 2).operations:
+        for name, places, _ in synthesize(tuple(gate.array[0].tolist()), 2).operations:
             if name == "cx":
-                circuit.cx(*(qubits[wire] for wire in wires))
+                circuit.cx(*(wires[place] for place in places))
 
     def _circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        layers = self._layers(realization.circuit)
-        for basis in self._bases:
-            circuit = QuantumCircuit(self.num_qubits)
-            circuit.x(self.problem.probe.origin)
+        cone = self._cone
+        placed = self._placed(realization.circuit.stack[cone.gates], cone.supports, cone.gates)
+        for basis in self._bases if self._wires.max() >= 0 else ():
+            circuit = QuantumCircuit(cone.width)
+            circuit.x(cone.wire(self.problem.probe.origin))
             if basis == "X":
                 circuit.h(circuit.qubits)
-            yield self._evolved(circuit, layers, partial(self._measure, basis))
+            yield self._evolved(
+                circuit, placed, self._stops.tolist(), partial(self._measure, basis)
+            )
 
-    def _measure(self, basis: str, circuit: QuantumCircuit, label: str) -> None:
+    def _measure(self, basis: str, circuit: QuantumCircuit, stop: int) -> None:
         """The state is an eigenstate of this measurement, which therefore leaves it alone."""
-        sites = list(self.problem.sites)
-        circuit.add_register(register := ClassicalRegister(len(sites), label))
+        wires = self._wires[self._wires >= 0].tolist()
+        circuit.add_register(register := ClassicalRegister(len(wires), f"row{len(circuit.cregs)}"))
         if basis == "X":
-            circuit.h(sites)
-        circuit.measure(sites, register)
+            circuit.h(wires)
+        circuit.measure(wires, register)
         if basis == "X":
-            circuit.h(sites)
+            circuit.h(wires)
 
     def _anticommuting(self, saved: Iterator[Saved]) -> Array:
-        flipped, size = 0, math.prod(self.problem.shape)
-        for _ in self._bases:
+        table, flipped = np.zeros(self.problem.shape), 0
+        size = len(table) * np.count_nonzero(self._wires >= 0)
+        for _ in self._bases if size else ():
             (outcome,) = next(saved)["counts"]
             flipped ^= int(outcome, 16)
         packed = np.frombuffer(flipped.to_bytes(size // 8 + 1, "little"), np.uint8)
-        bits = np.unpackbits(packed, count=size, bitorder="little")
-        return np.asarray(self._height * bits.reshape(self.problem.shape))
+        bits = np.unpackbits(packed, bitorder="little")[:size]
+        table[:, self._wires >= 0] = self._height * bits.reshape(len(table), -1)
+        return table
 
 
 def _pauli_parts(name: str, operator: Array) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -14,21 +14,18 @@ from qiskit_rpc.aer import classical
 from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.haar import haar_vectors
-from qiskit_rpc.basics.linalg import (
-    apply_on_site,
-    bipartite_purity,
-    split_axes,
-    tensor_product,
-    traceless,
-)
-from qiskit_rpc.model.brickwork import undone
-from qiskit_rpc.model.cones import forward_cone
+from qiskit_rpc.basics.linalg import apply_on_site, traceless
+from qiskit_rpc.model.gates import Gates
 from qiskit_rpc.problems.engine import Settings, squared_correlation
+from qiskit_rpc.problems.plan import Plan, Run, fill
 from qiskit_rpc.problems.problem import Problem, Realization
+from qiskit_rpc.problems.quench import Observation, Quench
 
 #: A configuration's label is split between the two parts of its amplitude, at this base, so
 #: that single precision still tells all labels apart.
 _LABEL_BASE = 2**18
+#: Our start, the copies that Aer makes of it, and the state itself.
+_WORKING_VECTORS = 3
 
 
 class StatevectorEngine(AerEngine):
@@ -38,57 +35,97 @@ class StatevectorEngine(AerEngine):
         super().__init__(problem, settings)
         self._refuse_noise()
         self._refuse_mixed_states()
-        if isinstance(problem.probe, probes.OperatorProbe):
+        probe = problem.probe
+        self._copies = (
+            probe.wires_per_site(problem.form) if isinstance(probe, probes.VectorProbe) else 1
+        )
+        self._levels = 2 ** (self.encoding.qubits_per_site * self._copies)
+        self._plan = Plan(problem, self._levels)
+        if isinstance(probe, probes.OperatorProbe):
             self.is_exact, self.samples = False, settings.samples or 1
 
-    def _data_bytes(self) -> int:
-        vectors = len(self.problem.depths) + 1
-        if isinstance(self.problem.probe, probes.OTOC):
-            vectors = 3
-        elif isinstance(self.problem.probe, probes.OperatorProbe):
-            vectors += 2
-        return int(16 * vectors * 2**self.num_qubits)
+    def memory(self) -> int:
+        def needed(width: int, stops: int, gates: int) -> int:
+            on_qubits, on_code = self._levels**width, self.problem.q ** (self._copies * width)
+            saved = 1 if isinstance(self.problem.probe, probes.OTOC) else stops
+            # A correlation holds what one circuit saved while the next one runs.
+            held = 0 if self.is_exact else saved + 2
+            vectors = (_WORKING_VECTORS + saved) * on_qubits + (1 + held) * on_code
+            return int(16 * vectors + 6 * self._gate_bytes(gates))
+
+        if self._plan.is_hopeless:
+            return needed(self._plan.width, 1, 0)
+        runs = self._plan.runs
+        return max(
+            (needed(r.patch.width, len(r.stops), len(r.patch.gates)) for r in runs), default=0
+        )
+
+    def _circuit_bytes(self, circuit: QuantumCircuit) -> int:
+        return int(16 * 2**circuit.num_qubits * (1 + circuit.count_ops()["save_statevector"]))
 
     def _recipe(self) -> Recipe:
         recipes: dict[type, Recipe] = {
+            probes.VectorProbe: Recipe(self._quench_circuits, self._quench),
             probes.Correlation: Recipe(self._correlation_circuits, self._correlation),
             probes.CorrelationSquared: Recipe(self._squared_circuits, self._squared),
             probes.OTOC: Recipe(self._echo_circuits, self._otoc),
             probes.Decorrelator: Recipe(self._labelled_circuits, self._decorrelator),
-            probes.Purity: Recipe(self._quench_circuits, self._purity),
-            probes.MutualInformation: Recipe(self._mixture_circuits, self._collisions),
         }
-        return recipes[type(self.problem.probe)]
+        return next(each for kind, each in recipes.items() if isinstance(self.problem.probe, kind))
 
-    def _forward(self, vector: Array, layers: list[QuantumCircuit]) -> QuantumCircuit:
-        return self._evolved(self._started(vector), layers, _save)
+    def _forward(self, vector: Array, run: Run, gates: Gates) -> QuantumCircuit:
+        placed = self._placed(gates[run.patch.gates], run.patch.supports, run.patch.gates)
+        return self._evolved(self._started(vector, run.patch.width), placed, run.stops, _save)
 
-    def _vectors(self, saved: Saved) -> Iterator[Array]:
-        return map(self._on_code_states, self._by_depth(saved))
+    def _vectors(self, saved: Saved, stops: Iterable[int]) -> Iterator[Array]:
+        return (self._on_code_states(saved.pop(str(stop))) for stop in stops)
 
-    def _random_vectors(self, realization: Realization) -> Iterator[Array]:
-        for _ in range(self.samples or 1):
-            yield haar_vectors(realization.rng, 1, self.problem.q**self.num_sites)[0]
+    def _random_vectors(self, realization: Realization, size: int) -> Iterator[Array]:
+        for _ in range(self._count(size)):
+            yield haar_vectors(realization.rng, 1, size)[0]
+
+    def _count(self, size: int) -> int:
+        return self.samples or 1
+
+    def _quench_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
+        for run in self._plan.runs:
+            quench = Quench.of(self.problem, run.patch, realization)
+            placed = self._placed(
+                quench.gates, quench.supports, run.patch.gates.repeat(self._copies)
+            )
+            circuit = self._started(quench.vector(), self._copies * run.patch.width)
+            yield self._evolved(circuit, placed, (self._copies * s for s in run.stops), _save)
+
+    def _quench(self, saved: Iterator[Saved]) -> Array:
+        observation = Observation(self.problem)
+        for run in self._plan.runs:
+            vectors = self._vectors(next(saved), (self._copies * stop for stop in run.stops))
+            for readings in run.stops.values():
+                observation.read_vector(next(vectors), readings)
+        return observation.values()
 
     def _correlation_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        layers, probe = self._layers(realization.circuit), self.problem.probe
-        for vector in self._random_vectors(realization):
-            yield self._forward(vector, layers)
-            yield self._forward(apply_on_site(traceless(probe.b), vector, probe.origin), layers)
+        gates, probe = realization.circuit.stack, self.problem.probe
+        for run in self._plan.runs:
+            for vector in self._random_vectors(realization, self.problem.q**run.patch.width):
+                yield self._forward(vector, run, gates)
+                kicked = apply_on_site(traceless(probe.b), vector, run.patch.wire(probe.origin))
+                yield self._forward(kicked, run, gates)
 
     def _correlation(self, saved: Iterator[Saved]) -> Array:
         return np.asarray(self.problem.unscrambled() + self._connected(saved))
 
     def _connected(self, saved: Iterator[Saved]) -> Array:
         """The mean of ``⟨Uψ| a_j |U b ψ⟩``, for the traceless parts."""
-        problem, count = self.problem, self.samples or 1
-        table, a = np.zeros(problem.shape, dtype=complex), traceless(problem.probe.a)
-        for _ in range(count):
-            pairs = zip(self._vectors(next(saved)), self._vectors(next(saved)), strict=True)
-            for row, (bra, ket) in enumerate(pairs):
-                for column in np.flatnonzero(problem.reached[row]):
-                    image = apply_on_site(a, ket, problem.sites[column])
-                    table[row, column] += np.vdot(bra, image) / count
+        table, a = np.zeros(self.problem.shape, dtype=complex), traceless(self.problem.probe.a)
+        for run in self._plan.runs:
+            for _ in range(count := self._count(self.problem.q**run.patch.width)):
+                bras, kets = (list(self._vectors(next(saved), run.stops)) for _ in range(2))
+                for readings in run.stops.values():
+                    bra, ket = bras.pop(0), kets.pop(0)
+                    for reading in readings:
+                        overlap = np.vdot(bra, apply_on_site(a, ket, reading.wire))
+                        fill(table, reading, table[reading.points[0]] + overlap / count)
         return table
 
     def _squared_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
@@ -99,71 +136,68 @@ class StatevectorEngine(AerEngine):
         return squared_correlation(self.problem, self._connected(saved), self._connected(saved))
 
     def _echo_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        problem = self.problem
-        a = traceless(problem.probe.a)
-        for vector in self._random_vectors(realization):
-            for row in np.flatnonzero(problem.reached.any(axis=1)):
-                echo = self._echo(realization, problem.depths[row])
-                sites = np.compress(problem.reached[row], problem.sites)
-                for start in chain([vector], (apply_on_site(a, vector, site) for site in sites)):
-                    circuit = self._started(start)
-                    circuit.compose(echo, inplace=True, copy=False)
-                    yield circuit
+        a = traceless(self.problem.probe.a)
+        for run in self._plan.runs:
+            for vector in self._random_vectors(realization, self.problem.q**run.patch.width):
+                for stop, readings in run.stops.items():
+                    echo = self._echo(realization, run, stop)
+                    for start in chain(
+                        [vector], (apply_on_site(a, vector, r.wire) for r in readings)
+                    ):
+                        circuit = self._started(start, run.patch.width)
+                        circuit.compose(echo, inplace=True, copy=False)
+                        yield circuit
 
-    def _echo(self, realization: Realization, depth: int) -> QuantumCircuit:
+    def _echo(self, realization: Realization, run: Run, stop: int) -> QuantumCircuit:
         """``B = U b U†``, without the gates that commute with ``b``."""
-        probe, encoding = self.problem.probe, self.encoding
-        cone = forward_cone(self.problem.geometry, probe.origin, depth)
-        gates = realization.circuit.gates[cone.gates]
-        qubits = [encoding.qubits(pair) for pair in cone.sites[cone.pairs].tolist()]
-        echo = QuantumCircuit(self.num_qubits)
-        for gate, on in zip(undone(gates), qubits[::-1], strict=True):
-            self._append(echo, gate, on)
+        probe, encoding, patch = self.problem.probe, self.encoding, run.patch
+        reached, felt = {origin := patch.wire(probe.origin)}, []
+        for place, wires in enumerate(patch.supports[:stop].tolist()):
+            if not reached.isdisjoint(wires):
+                reached.update(wires)
+                felt.append(place)
+        numbers, supports = patch.gates[felt], patch.supports[felt]
+        gates, echo = (
+            realization.circuit.stack[numbers],
+            QuantumCircuit(len(encoding.qubits(patch.sites))),
+        )
+        for placed in self._placed(gates.undone(), supports[::-1], numbers[::-1]):
+            self._append(echo, *placed)
         # Aer multiplies by the matrix as it is, unitary or not.
-        echo.append(encoding.unitary_on_qubits(traceless(probe.b)), encoding.qubits([probe.origin]))
-        for gate, on in zip(gates, qubits, strict=True):
-            self._append(echo, gate, on)
-        _save(echo, "echo")
+        echo.append(encoding.unitary_on_qubits(traceless(probe.b)), encoding.qubits([origin]))
+        for placed in self._placed(gates, supports, numbers):
+            self._append(echo, *placed)
+        _save(echo, stop)
         return echo
 
     def _otoc(self, saved: Iterator[Saved]) -> Array:
         """The mean of ``|a_j B ψ - B a_j ψ|² / 2``."""
-        problem, count = self.problem, self.samples or 1
-        table, a = problem.unscrambled(), traceless(problem.probe.a)
-        for _ in range(count):
-            for row in np.flatnonzero(problem.reached.any(axis=1)):
-                plain = self._on_code_states(next(saved)["echo"])
-                for column in np.flatnonzero(problem.reached[row]):
-                    commutator = apply_on_site(a, plain, problem.sites[column])
-                    commutator -= self._on_code_states(next(saved)["echo"])
-                    table[row, column] += np.vdot(commutator, commutator).real / (2 * count)
+        table, a = self.problem.unscrambled().copy(), traceless(self.problem.probe.a)
+        for run in self._plan.runs:
+            for _ in range(count := self._count(self.problem.q**run.patch.width)):
+                for stop, readings in run.stops.items():
+                    (plain,) = self._vectors(next(saved), [stop])
+                    for reading in readings:
+                        (commutator,) = self._vectors(next(saved), [stop])
+                        commutator = commutator - apply_on_site(a, plain, reading.wire)
+                        norm = np.vdot(commutator, commutator).real
+                        fill(table, reading, table[reading.points[0]] + norm / (2 * count))
         return table
 
     def _labelled_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         """Each amplitude spells out its own index, so one run shows the whole permutation."""
-        high, low = np.divmod(np.arange(self.problem.q**self.num_sites), _LABEL_BASE)
-        yield self._forward(low + 1j * high, self._layers(realization.circuit))
+        for run in self._plan.runs:
+            high, low = np.divmod(np.arange(self.problem.q**run.patch.width), _LABEL_BASE)
+            yield self._forward(low + 1j * high, run, realization.circuit.stack.without_phases())
 
     def _decorrelator(self, saved: Iterator[Saved]) -> Array:
-        labels = (np.rint(v.real + _LABEL_BASE * v.imag) for v in self._vectors(next(saved)))
-        return np.array([classical.decorrelator_row(self.problem, s.astype(int)) for s in labels])
-
-    def _quench_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        yield self._forward(tensor_product(realization.states), self._layers(realization.circuit))
-
-    def _purity(self, saved: Iterator[Saved]) -> Array:
-        inside = np.isin(range(self.num_sites), self.problem.probe.region)
-        matrices = (split_axes(v, self.problem.q, inside) for v in self._vectors(next(saved)))
-        return np.array([bipartite_purity(matrix) for matrix in matrices])
-
-    def _mixture_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
-        amplitudes = tensor_product([np.sqrt(self.problem.probe.distribution)] * self.num_sites)
-        yield self._forward(amplitudes, self._layers(realization.circuit))
-
-    def _collisions(self, saved: Iterator[Saved]) -> Array:
-        distributions = (np.abs(np.asarray(vector)) ** 2 for vector in self._by_depth(next(saved)))
-        return np.array([classical.collision_ratios(self.problem, p) for p in distributions])
+        table = self.problem.unscrambled().copy()
+        for run in self._plan.runs:
+            for stop, vector in zip(run.stops, self._vectors(next(saved), run.stops), strict=True):
+                labels = vector.real + _LABEL_BASE * np.rint(vector.imag)
+                classical.read_damage(self.problem, run, stop, labels, table)
+        return table
 
 
-def _save(circuit: QuantumCircuit, label: str) -> None:
-    circuit.save_statevector(label=label)
+def _save(circuit: QuantumCircuit, stop: int) -> None:
+    circuit.save_statevector(label=str(stop))

@@ -123,13 +123,13 @@ def unitarity_defect(matrices: Array) -> Array:
     return np.asarray(np.abs(product - np.eye(matrices.shape[-1])).max(axis=(-2, -1)))
 
 
-def table(name: str, value: MatrixLike, q: int) -> Array:
-    """A permutation of the ``q²`` two-site basis states."""
-    entries = finite_array(name, value)
-    if entries.shape != (q * q,) or (np.sort(entries) != np.arange(q * q)).any():
+def table(name: str, value: MatrixLike, q: int, width: int) -> Array:
+    """A permutation of the basis states of ``width`` sites."""
+    entries, size = finite_array(name, value), q**width
+    if entries.shape != (size,) or (np.sort(entries) != np.arange(size)).any():
         raise ValueError(
-            f"{name}={brief(value)} is not a permutation table for q={q}; "
-            f"list each of 0 to {q * q - 1} exactly once"
+            f"{name}={brief(value)} is not a permutation table for q={q} and {width} sites; "
+            f"list each of 0 to {size - 1} exactly once"
         )
     return entries.real.astype(np.int32)
 

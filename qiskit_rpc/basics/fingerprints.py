@@ -50,7 +50,9 @@ def roundings(array: Array) -> Iterator[Array]:
 
 
 def _coarse(array: Any, digits: int) -> list[Any]:
-    parts = np.stack([np.real(array), np.imag(array)]).astype(float)
+    if np.asarray(array).dtype.kind not in "biufc":
+        return [str(np.asarray(array).tolist())]
+    parts = np.nan_to_num(np.stack([np.real(array), np.imag(array)]).astype(float))
     scale = np.abs(parts).max(initial=0.0) or 1.0
     rounded = np.rint(parts / scale * 10.0**digits).astype("<i8")
     digest = hashlib.sha256(rounded.tobytes()).hexdigest()

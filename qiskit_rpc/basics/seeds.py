@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +20,8 @@ class Stream(IntEnum):
     GATES = 0
     STATES = 1
     ESTIMATOR = 2
+    PHASES = 3
+    KEYS = 4
 
 
 def root_seed(seed: Seed) -> np.random.SeedSequence:
@@ -38,6 +42,17 @@ def generator(
     key = (*root.spawn_key, realization, int(stream))
     child = np.random.SeedSequence(root.entropy, spawn_key=key, pool_size=root.pool_size)
     return np.random.Generator(np.random.PCG64(child))
+
+
+def kernel_key(root: np.random.SeedSequence, realization: int) -> int:
+    """A word from which a compiled estimator draws. It is far cheaper than a generator."""
+    text = f"{_root_word(root)} {realization}".encode()
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
+
+
+@lru_cache(maxsize=8)
+def _root_word(root: np.random.SeedSequence) -> int:
+    return int(generator(root, 0, Stream.KEYS).bit_generator.random_raw())
 
 
 def recorded_seed(root: np.random.SeedSequence) -> int | np.random.SeedSequence:

@@ -7,15 +7,14 @@ from qiskit.circuit import Gate
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_rpc.basics import checks
-from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.basics.seeds import Seed
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.circuits.gate import BasisPermutationGate
+from qiskit_rpc.circuits.gate import BasisPermutationGate, PhasedPermutationGate
 from qiskit_rpc.circuits.synthesis import reversible_circuit
-from qiskit_rpc.model.brickwork import Brickwork, as_matrices
+from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.ensembles import HaarBrickwork, PermutationBrickwork
-from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.model.gates import Form, Gates
 
 
 def random_permutation_circuit(
@@ -36,40 +35,42 @@ def to_qiskit(circuit: Brickwork, gates: str) -> QuantumCircuit:
     checks.choice("gates", gates, ("permutation", "unitary", "classical"))
     if gates == "classical" and not circuit.is_permutation:
         raise ValueError(
-            "gates='classical' needs gates that permute basis states, and this circuit has "
-            "others; use gates='unitary'"
+            "gates='classical' needs gates that permute basis states with no phases, and this "
+            "circuit has others; use gates='unitary'"
         )
-    encoding = QuditEncoding(circuit.q)
-    if gates == "unitary" or not circuit.is_permutation:
+    encoding, geometry = QuditEncoding(circuit.q), circuit.geometry
+    if gates == "unitary" or circuit.gate_form is Form.MATRICES:
         require_memory(
-            len(circuit.gates) * matrix_bytes(circuit.q),
-            f"the matrices of {len(circuit.gates)} gates",
+            geometry.num_gates * matrix_bytes(circuit.q, geometry.width),
+            f"the matrices of {geometry.num_gates} gates",
             "use evolve_state or evolve_configurations, or a smaller circuit",
         )
     built = QuantumCircuit(circuit.num_sites * encoding.qubits_per_site)
-    for gate, pair in zip(circuit.gates, Geometry.of(circuit).pairs.tolist(), strict=True):
-        qubits = encoding.qubits(pair)
+    for gate, sites in zip(circuit.stack.one_by_one(), geometry.supports.tolist(), strict=True):
+        qubits = encoding.qubits(sites)
         if gates == "classical":
-            built.compose(reversible_circuit(tuple(gate.tolist()), circuit.q), qubits, inplace=True)
+            table = tuple(gate.array[0].tolist())
+            built.compose(reversible_circuit(table, circuit.q), qubits, inplace=True)
         else:
             build = unitary_gate if gates == "unitary" else natural_gate
             built.append(build(encoding, gate), qubits, copy=False)
     return built
 
 
-def unitary_gate(encoding: QuditEncoding, gate: Array, label: str | None = None) -> UnitaryGate:
-    """A table or a matrix as a plain unitary that leaves the unused states alone."""
-    return encoding.unitary_on_qubits(as_matrices(gate[None])[0], label)
+def unitary_gate(encoding: QuditEncoding, gate: Gates, label: str | None = None) -> UnitaryGate:
+    """A stack of one gate as a plain unitary that leaves the unused states alone."""
+    return encoding.unitary_on_qubits(gate.matrices()[0], label)
 
 
-def natural_gate(encoding: QuditEncoding, gate: Array) -> Gate:
-    return (
-        BasisPermutationGate(gate, encoding.q)
-        if gate.ndim == 1
-        else encoding.unitary_on_qubits(gate)
-    )
+def natural_gate(encoding: QuditEncoding, gate: Gates) -> Gate:
+    """A stack of one gate as the instruction that is cheapest to synthesise."""
+    if gate.form is Form.MATRICES:
+        return unitary_gate(encoding, gate)
+    if gate.angles is None or not gate.angles.any():
+        return BasisPermutationGate(gate.array[0], encoding.q)
+    return PhasedPermutationGate(gate.array[0], gate.angles[0], encoding.q)
 
 
-def matrix_bytes(q: int) -> int:
-    """The memory for one two-site matrix on qubits."""
-    return int(16 * 16 ** QuditEncoding(q).qubits_per_site)
+def matrix_bytes(q: int, width: int) -> int:
+    """The memory for one gate's matrix on qubits."""
+    return int(16 * 4 ** (width * QuditEncoding(q).qubits_per_site))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import length_hint
 from typing import Any
 
@@ -132,7 +134,14 @@ class QuditEncoding:
         return np.asarray((np.asarray(digits) >= self.q).any(axis=-1))
 
     def unitary_on_qubits(self, matrix: Array, label: str | None = None) -> UnitaryGate:
-        return UnitaryGate(self.embed_operator(matrix, unused=1), label, check_input=False)
+        """A matrix on some sites, unchecked, as a gate that leaves the unused states alone.
+
+        :meta private:
+        """
+        places = _code_places(self, len(matrix))
+        embedded = np.eye(1 << int(places[0][-1, 0]).bit_length(), dtype=complex)
+        embedded[places] = matrix
+        return UnitaryGate(embedded, label, check_input=False)
 
     def _embed(self, name: str, array: Array) -> Array:
         num_sites = self._count_sites(name, array.shape)
@@ -150,6 +159,11 @@ class QuditEncoding:
                 f"power of {self.q}"
             )
         return count
+
+
+@lru_cache(maxsize=16)
+def _code_places(encoding: QuditEncoding, size: int) -> tuple[Array, ...]:
+    return np.ix_(*[encoding.code_indices(round(math.log(size, encoding.q)))] * 2)
 
 
 def _bits(samples: Any) -> Array:

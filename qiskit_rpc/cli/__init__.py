@@ -10,11 +10,14 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qiskit_rpc import __version__
-from qiskit_rpc.cli import figures, run, validate, values
+from qiskit_rpc.cli import figures, merge, run, validate, values
 from qiskit_rpc.cli.console import say, tell
 
-_COMMANDS = {"validate": validate, "run": run, "plot": figures}
+_COMMANDS = {"validate": validate, "run": run, "merge": merge, "plot": figures}
 _EXIT_STATUS = "Exit status: 0 on success, 1 if sampled and exact values disagree, 2 on an error."
+#: Abbreviations of these flags of "run" keep their meaning, though newer ones start alike.
+_OLDEST_FLAGS = ["--checkpoint", "--csv", "--figure", "--origin", "--output", "--workers"]
+_OLDEST_FLAGS += ["--sites", "--samples", "--scheduler", "--seed", "--state"]
 _PLAIN_ERRORS = ValueError, TypeError, MemoryError, OSError, RuntimeError
 
 
@@ -72,7 +75,11 @@ def _tidied(arguments: Sequence[str]) -> list[str]:
             continue
         if word.startswith("--"):
             flag, equals, value = word.partition("=")
-            word = flag.lower().replace("_", "-") + equals + value
+            flag = flag.lower().replace("_", "-")
+            meant = [
+                each for each in _OLDEST_FLAGS if each.startswith(flag) and words[:1] == ["run"]
+            ]
+            word = (meant[0] if len(meant) == 1 else flag) + equals + value
         elif re.fullmatch("-[A-Z]", word) or (not words and values.folded(word) in _COMMANDS):
             word = word.lower()
         takes_numbers = word in values.LIST_FLAGS

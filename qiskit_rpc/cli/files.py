@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import argparse
 import io
 import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from qiskit_rpc import Result
@@ -49,14 +51,39 @@ def result_path(flag: str, path: archive.PathLike) -> Path:
     return target
 
 
-def save_result(result: Result, path: Path) -> None:
+def destinations(
+    options: argparse.Namespace, flags: Iterable[str], tag: str = ""
+) -> dict[str, Path]:
+    """The files that were asked for, checked. Results are also to be stored under ``tag``."""
+    readers = {"figure": image_path, "checkpoint": archive.writable_path}
+    paths = {
+        flag: readers.get(flag, result_path)(f"--{flag}", getattr(options, flag))
+        for flag in flags
+        if getattr(options, flag)
+    }
+    written = [
+        *paths.values(),
+        *(renamed(p, tag) for f, p in paths.items() if tag and f not in readers),
+    ]
+    if len({path.resolve() for path in written}) < len(written):
+        raise ValueError(f"two of --{', --'.join(paths)} name the same file; give each its own")
+    return paths
+
+
+def store(result: Result, paths: dict[str, Path], tag: str = "") -> None:
+    for flag, write in (("output", _save_result), ("csv", _save_table)):
+        if flag in paths:
+            write(result, renamed(paths[flag], tag))
+
+
+def _save_result(result: Result, path: Path) -> None:
     if path.exists() and not _is_superseded(path, result):
         set_aside(path)
     result.save(path)
     say(f"saved {path}")
 
 
-def save_table(result: Result, path: Path) -> None:
+def _save_table(result: Result, path: Path) -> None:
     result.to_csv(table := io.BytesIO())
     # A table does not say what made it, so any other one is kept.
     if path.exists() and path.read_bytes() != table.getvalue():
@@ -77,4 +104,6 @@ def _is_superseded(path: Path, new: Result) -> bool:
         old = Result.load(path)
     except ValueError:
         return False
-    return old.is_same_run(new) and (old.realizations or 0) <= (new.realizations or 0)
+    loses_circuits = old.kept_components() is not None and new.kept_components() is None
+    is_same = old.is_same_run(new) and not loses_circuits
+    return is_same and (old.realizations or 0) <= (new.realizations or 0)

@@ -1,20 +1,21 @@
-"""Check the installation: sample OTOCs and purities on Aer, and hold them against exact averages.
+"""Check the installation: sample probes on Aer, and hold them against exact averages.
 
 It covers q = 2 and 3, permutation and Haar gates, and Aer's statevector and density-matrix
-methods, and takes about a minute on two cores.
+methods, with one check of random phases and one of noise. It takes under 30 s on two cores.
 """
 
 from __future__ import annotations
 
 import argparse
 import itertools
+from collections.abc import Iterator
+from typing import Any
 
 import qiskit_rpc as rpc
 from qiskit_rpc.basics import checks
 from qiskit_rpc.cli import figures, files, values
 from qiskit_rpc.cli.console import say
 from qiskit_rpc.cli.verdicts import verdicts
-from qiskit_rpc.model.ensembles import ENSEMBLES
 
 SUMMARY = "check sampled averages on Aer against exact ones"
 
@@ -52,23 +53,19 @@ def execute(options: argparse.Namespace) -> int:
     )
     say(_ROW.format("gates", "q", "probe", "method", "sampled", "exact", "max |z|", "limit", ""))
     found: dict[str, rpc.Comparison] = {}
-    for (gates, kind), q in itertools.product(ENSEMBLES.items(), (2, 3)):
-        ensemble = kind(q, _SITES, _DEPTH)
-        otoc = rpc.OTOC(rpc.operators.clock(q), rpc.operators.shift(q), origin=2)
-        for probe in (otoc, rpc.Purity(range(2))):
-            exact = rpc.exact.average(ensemble, probe)
-            for method in _METHODS:
-                # Each check has circuits of its own, so that they are independent.
-                sampled = rpc.estimate(
-                    ensemble,
-                    probe,
-                    realizations=realizations,
-                    method=method,
-                    seed=100 * seed + len(found) + 1,
-                )
-                comparison = rpc.compare(sampled, exact, significance=1e-3 / 16)
-                say(_row(gates, comparison))
-                found[f"{gates}, q = {q}, {type(probe).__name__}, {method}"] = comparison
+    cases = list(_cases())
+    for gates, ensemble, probe, method, channel in cases:
+        exact = rpc.exact.average(ensemble, probe, channel=channel)
+        # Each check has circuits of its own, so that they are independent.
+        how: dict[str, Any] = {
+            "method": method,
+            "seed": 100 * seed + len(found) + 1,
+            "channel": channel,
+        }
+        sampled = rpc.estimate(ensemble, probe, realizations=realizations, **how)
+        comparison = rpc.compare(sampled, exact, significance=1e-3 / len(cases))
+        say(_row(gates, comparison))
+        found[f"{gates}, q = {ensemble.q}, {type(probe).__name__}, {method}"] = comparison
     failures = sum(not comparison.agrees for comparison in found.values())
     verdict = f"all {len(found)} checks agree"
     if failures:
@@ -77,6 +74,18 @@ def execute(options: argparse.Namespace) -> int:
     figures.save(verdicts(found, verdict), output)
     say(verdict)
     return int(failures > 0)
+
+
+def _cases() -> Iterator[tuple[str, Any, Any, Any, Any]]:
+    """The name of the gates, the ensemble, the probe, the method and the channel of each check."""
+    half = rpc.Purity(range(_SITES // 2))
+    for kind, q in itertools.product((rpc.PermutationBrickwork, rpc.HaarBrickwork), (2, 3)):
+        otoc = rpc.OTOC(rpc.operators.clock(q), rpc.operators.shift(q), origin=2)
+        for probe, method in itertools.product((otoc, half), _METHODS):
+            yield kind.kind, kind(q, _SITES, _DEPTH), probe, method, None
+    yield "phased", rpc.PhasedPermutationBrickwork(3, _SITES, _DEPTH), half, _METHODS[0], None
+    damping = rpc.channels.amplitude_damping(2, 0.1)
+    yield "noisy haar", rpc.HaarBrickwork(2, _SITES, _DEPTH), half, _METHODS[1], damping
 
 
 def _row(gates: str, comparison: rpc.Comparison) -> str:

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import json
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from qiskit_rpc import operators
+from qiskit_rpc import channels, layouts, operators
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.memory import fits
 from qiskit_rpc.cli.console import tell
 
+T = TypeVar("T")
+
 OPERATOR_FORMS = "clock (Z), shift (X), Y, gell_mann:INDEX, random_hermitian:SEED, or a .npy file"
+LAYOUT_FORMS = "staggered:WIDTH, grid:ROWSxCOLUMNS, edges:0-1,1-2, or a .json file of layers"
+CHANNEL_FORMS = f"{':P, '.join(channels.__all__)}:P, or a .npy file of Kraus matrices"
 #: Flags whose numbers may be parted by spaces.
-LIST_FLAGS = ("--depths", "--sites", "--region", "--state", "--distribution")
+LIST_FLAGS = ("--depths", "--sites", "--region", "--state", "--distribution", "--weights")
 
 
 def folded(name: str) -> str:
@@ -58,7 +63,7 @@ def real(text: str) -> float:
         return np.inf
     if (value := number(text)).imag:
         raise argparse.ArgumentTypeError(f"{text!r} is not a real number")
-    return value.real
+    return int(value.real) if value.real.is_integer() else value.real
 
 
 def integers(text: str) -> list[int]:
@@ -76,12 +81,12 @@ def integers(text: str) -> list[int]:
 
 def state(text: str) -> Array:
     """Amplitudes, or a density matrix from a file."""
-    entries = _numbers(text)
+    entries = numbers(text)
     return _normalised(entries, np.linalg.norm(entries) if entries.ndim != 2 else entries.trace())
 
 
 def distribution(text: str) -> Array:
-    return _normalised(entries := _numbers(text), entries.sum())
+    return _normalised(entries := numbers(text), entries.sum())
 
 
 def operator(flag: str, text: str, q: int) -> Array:
@@ -95,8 +100,53 @@ def operator(flag: str, text: str, q: int) -> Array:
         return build(q, int(index))
     if not text.lower().endswith(".npy"):
         raise ValueError(f"{flag} {text!r} is no operator for q={q}; use {OPERATOR_FORMS}")
+    return _late(flag, array, text)
+
+
+def layout(text: str, num_sites: int, boundary: str) -> tuple[Any, str]:
+    """The layout, and the boundary that is left to pass with it."""
+    name, _, rest = text.partition(":")
+    given = list(map(int, re.findall(r"\d+", rest)))
+    if folded(name) == "staggered" and len(given) == 1:
+        return layouts.staggered(num_sites, given[0], boundary), "open"
+    if folded(name) == "grid" and len(given) == 2:
+        if given[0] * given[1] != num_sites:
+            raise ValueError(
+                f"--layout {text} has {given[0] * given[1]} sites; pass that as --num-sites"
+            )
+        return layouts.grid(given[0], given[1]), boundary
+    if folded(name) == "edges" and len(given) % 2 == 0:
+        return layouts.from_edges(zip(given[::2], given[1::2], strict=True)), boundary
+    if not text.lower().endswith(".json"):
+        raise ValueError(f"--layout {text!r} is no layout; use {LAYOUT_FORMS}")
     try:
-        return _load(text)
+        return json.loads(Path(text).expanduser().read_bytes()), boundary
+    except ValueError as error:
+        raise ValueError(
+            f"--layout {text} is not JSON ({error}); write it like [[[0, 1]], [[1, 2]]]"
+        ) from None
+
+
+def gates(text: str) -> Any:
+    if text.lower().endswith(".npy"):
+        return _late("--gates", array, text)
+    return [_late("--gates", integers, table) for table in re.split("[/;]", text)]
+
+
+def channel(text: str, q: int) -> Any:
+    if text.lower().endswith(".npy"):
+        return _late("--channel", array, text)
+    name, _, chance = text.partition(":")
+    known = {folded(each): getattr(channels, each) for each in channels.__all__}
+    if folded(name) not in known or not chance:
+        raise ValueError(f"--channel {text!r} is no channel; use {CHANNEL_FORMS}")
+    return known[folded(name)](q, _late("--channel", real, chance))
+
+
+def _late(flag: str, read: Callable[[str], T], text: str) -> T:
+    """Read a value after the parser is done."""
+    try:
+        return read(text)
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"{flag}: {error}") from None
 
@@ -105,9 +155,9 @@ def _parts(text: str) -> list[str]:
     return text.strip().strip("[]").replace(",", " ").split()
 
 
-def _numbers(text: str) -> Array:
+def numbers(text: str) -> Array:
     if text.lower().endswith(".npy"):
-        return _load(text)
+        return array(text)
     parts = text.strip().strip("[]").split(",") if "," in text else _parts(text)
     return np.array([number(part) for part in parts])
 
@@ -121,7 +171,7 @@ def _normalised(entries: Array, size: Any) -> Array:
     return np.asarray(entries / size.real)
 
 
-def _load(path: str) -> Array:
+def array(path: str) -> Array:
     try:
         return checks.finite_array(path, np.load(Path(path).expanduser(), allow_pickle=False))
     except (OSError, ValueError, TypeError, EOFError) as error:

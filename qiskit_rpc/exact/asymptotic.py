@@ -1,7 +1,8 @@
 """The forms that the averages take at large times, in the paper's units.
 
 ``x`` and ``t`` are real and broadcast. Where there is an ``ensemble`` argument, it is
-``"permutation"`` or ``"haar"``; the Haar forms are the permutation forms at ``q → q²``.
+``"permutation"``, ``"phased"`` or ``"haar"``. Phases change none of these forms, and the Haar forms
+are the permutation forms at ``q → q²``.
 """
 
 from __future__ import annotations
@@ -83,7 +84,7 @@ def damage_spreading_rate(q: int) -> float:
 
 def _dimension(q: int, ensemble: str) -> int:
     q = checks.integer("q", q, 2)
-    return q if checks.choice("ensemble", ensemble, ENSEMBLES) == "permutation" else q * q
+    return q if checks.choice("ensemble", ensemble, ENSEMBLES) != "haar" else q * q
 
 
 def _positions_and_times(x: ArrayLike, t: ArrayLike) -> tuple[Array, Array]:

@@ -13,17 +13,20 @@ from qiskit_rpc import probes
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.progress import progress_bar
 from qiskit_rpc.exact.contraction import region_averages, site_averages
-from qiskit_rpc.exact.contraction.convergence import Average, Rows, converge
-from qiskit_rpc.model.ensembles import Ensemble, HaarBrickwork, PermutationBrickwork, check_ensemble
+from qiskit_rpc.exact.contraction.convergence import Average, Sweeps, converge
+from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
 from qiskit_rpc.problems.problem import Problem, pose
 from qiskit_rpc.results.result import Result, result_of
 
-_CONTRACTIONS: dict[type[probes.Probe], Callable[[Problem[Any], Rows], Average]] = {
+_CONTRACTIONS: dict[type[probes.Probe], Callable[[Problem[Any], str, Sweeps], Average]] = {
     probes.Correlation: site_averages.correlation,
     probes.CorrelationSquared: site_averages.correlation_squared,
     probes.OTOC: site_averages.otoc,
     probes.Decorrelator: site_averages.decorrelator,
+    probes.Expectation: site_averages.expectation,
     probes.Purity: region_averages.purity,
+    probes.CollisionProbability: region_averages.collision_probability,
+    probes.OperatorPurity: region_averages.operator_purity,
     probes.MutualInformation: region_averages.mutual_information,
 }
 
@@ -43,35 +46,44 @@ def average(
     depths: Iterable[int] | None = None,
     sites: Iterable[int] | None = None,
     max_bond_dimension: int | None = None,
+    channel: Any = None,
     progress: bool | None = None,
 ) -> Result:
     """The average of a probe over all circuits of an ensemble, with no sampling.
 
-    Most averages are exact to rounding at any size. Those with 15 invariant states (under
-    permutations: the purity, and the OTOC or squared correlation of two non-diagonal operators)
-    are so for light cones of up to 11 sites. Wider ones are truncated ever more finely until
-    ``rtol`` is met. Either way, ``.error`` estimates the numerical error.
+    The mean of a few copies of a random gate is a projector onto a handful of states. So the mean
+    of a circuit is a small network of those, whose cost does not depend on ``q``. It is contracted
+    exactly where that fits, and on a wide chain truncated ever more finely until ``rtol`` is met.
+    Either way, ``.error`` estimates the numerical error.
+
+    >>> import qiskit_rpc as rpc
+    >>> ensemble = rpc.PermutationBrickwork(3, 100, 4)
+    >>> rpc.exact.average(ensemble, rpc.Purity(range(50))).values[4].round(5)
+    np.float64(0.19028)
 
     Args:
-        ensemble: A :class:`~qiskit_rpc.PermutationBrickwork` or
-            :class:`~qiskit_rpc.HaarBrickwork`.
-        probe: What to average.
+        ensemble: A :class:`~qiskit_rpc.PermutationBrickwork`,
+            :class:`~qiskit_rpc.PhasedPermutationBrickwork` or :class:`~qiskit_rpc.HaarBrickwork`,
+            with any layout but no period.
+        probe: What to average: any probe of ours but an entropy, from a product state.
         rtol: The error allowed. It is relative to the value for a purity, to the largest terms at
-            the same depth for a squared correlation, and to the product of the operators'
-            weights ``tr O O† / q`` for an OTOC. For a mutual information below 1 it is absolute.
+            the same depth for a probe of sites, but to the product of the operators' weights
+            ``tr O O† / q`` for an OTOC with no noise.
+            For a mutual information below 1 it is absolute.
         depths: The rows to return; all by default.
         sites: The columns to return; all by default.
         max_bond_dimension: The finest truncation to try, at least 16, however long it takes. By
             default the search ends when one pass would take more than a minute or two.
+        channel: Noise after each gate, as for :func:`~qiskit_rpc.estimate`.
         progress: As for :func:`~qiskit_rpc.estimate`. The bar starts anew for each truncation.
 
     Raises:
         AccuracyError: If ``rtol`` cannot be met. It carries the best result that was reached.
     """
     check_ensemble(ensemble)
-    if type(ensemble) not in (PermutationBrickwork, HaarBrickwork):
-        raise TypeError(f"ensemble={ensemble} has no known averaged gate; sample it with estimate")
-    problem = pose(ensemble, probe, depths, sites)
+    states = ensemble.invariant_states()
+    problem = pose(ensemble, probe, depths, sites, channel)
+    contract = partial(_contraction(probe), problem, states)
     checks.instance("rtol", rtol, numbers.Real, "a positive number, such as 1e-4")
     if not 0 < rtol < 1:
         raise ValueError(f"rtol must lie between 0 and 1, such as 1e-4, got {rtol}")
@@ -79,8 +91,7 @@ def average(
         max_bond_dimension = checks.integer("max_bond_dimension", max_bond_dimension, 16)
     # The matrices are too small for BLAS threads, which only slow them down.
     with threadpool_limits(1), progress_bar(progress, 1, "layer") as bar:
-        contract = partial(_CONTRACTIONS[type(probe)], problem)
-        found, bond_dimension = converge(contract, rtol, max_bond_dimension, bar)
+        found, bond_dimension = converge(contract, problem.geometry, rtol, max_bond_dimension, bar)
         bar.update(bar.total - bar.n)
     if found is None:
         raise AccuracyError(
@@ -88,7 +99,9 @@ def average(
             "sensible time and memory; lower the depth, sample it with estimate, or lift the time "
             "limit with max_bond_dimension="
         )
-    options = {"rtol": float(rtol), "bond_dimension": bond_dimension}
+    options: dict[str, Any] = {"rtol": float(rtol), "bond_dimension": bond_dimension}
+    if problem.channel is not None:
+        options["channel"] = list(problem.channel.kraus)
     result = result_of(problem, found.values, found.error, method="exact", options=options)
     if not found.relative_error() <= rtol:
         limit, remedy = "in double precision", ""
@@ -101,3 +114,22 @@ def average(
         error.result = result
         raise error
     return result
+
+
+def _contraction(probe: probes.Probe) -> Callable[[Problem[Any], str, Sweeps], Average]:
+    name = type(probe).__name__
+    found = next((each for kind, each in _CONTRACTIONS.items() if isinstance(probe, kind)), None)
+    if isinstance(probe, probes.Entropy | probes.EntropyProfile):
+        raise ValueError(
+            f"probe={name} has no exact average, as an entropy is no polynomial in the gates; "
+            "sample "
+            "it with estimate. Up to order 2, -log of the exact Purity bounds it from below"
+        )
+    if found is None or probe.runs_user_code:
+        raise ValueError(f"probe={name} has no known exact average; sample it with estimate")
+    if getattr(probe, "chain_state", None) is not None:
+        raise ValueError(
+            f"{name} with a chain_state has no exact average here, as the network starts from a "
+            "product state; pass state or site_states, or sample it with estimate"
+        )
+    return found

@@ -22,6 +22,7 @@ from qiskit_rpc.basics.checks import Array, MatrixLike
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.exact.formulas import amplitudes, units
 from qiskit_rpc.exact.formulas.binomial import exact_covering, log_covering
+from qiskit_rpc.exact.formulas.page import page_purity
 from qiskit_rpc.probes import OTOC, Correlation, CorrelationSquared, OperatorProbe
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "hamming_distance",
     "mutual_information",
     "otoc",
+    "page_purity",
     "purity_large_q_approximation",
 ]
 

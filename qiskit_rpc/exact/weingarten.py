@@ -3,7 +3,8 @@
 A *replica* is one copy of ``U`` or of ``U*``, in the order ``U ⊗ U* ⊗ U ⊗ …``. The average of
 that product projects onto the invariant states ``|π⟩``, which are labelled by partitions of the
 replicas. For ``ensemble="permutation"`` every partition counts. For ``ensemble="haar"`` only
-those count that pair each ``U`` with a ``U*``, so four replicas have two states.
+those count that pair each ``U`` with a ``U*``, so four replicas have two states. For
+``ensemble="phased"`` those count whose every block has as many of ``U`` as of ``U*``.
 """
 
 from __future__ import annotations
@@ -20,13 +21,7 @@ from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, read_only
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.exact.formulas.characters import cycle_type, unitary_weingarten
-from qiskit_rpc.exact.formulas.partitions import (
-    Pattern,
-    canonical,
-    join_size,
-    mobius_matrix,
-    patterns,
-)
+from qiskit_rpc.exact.formulas.partitions import Pattern, invariant_patterns, join, mobius_matrix
 from qiskit_rpc.model.ensembles import ENSEMBLES
 
 __all__ = [
@@ -38,7 +33,7 @@ __all__ = [
     "weingarten_matrix",
 ]
 
-_MOST_REPLICAS = {"permutation": 6, "haar": 12}
+_MOST_REPLICAS = {"permutation": 6, "phased": 8, "haar": 12}
 
 
 def partitions(replicas: int, ensemble: str = "permutation") -> list[tuple[tuple[int, ...], ...]]:
@@ -47,8 +42,9 @@ def partitions(replicas: int, ensemble: str = "permutation") -> list[tuple[tuple
     Each is a tuple of blocks, such as ``((0, 1), (2, 3))``.
 
     Args:
-        replicas: Up to 6 for permutations, and an even number up to 12 for Haar gates.
-        ensemble: ``"permutation"`` or ``"haar"``.
+        replicas: Up to 6 for permutations, and an even number up to 8 with phases and up to 12 for
+            Haar gates.
+        ensemble: ``"permutation"``, ``"phased"`` or ``"haar"``.
     """
     return [
         tuple(
@@ -90,7 +86,7 @@ def gram_matrix(
     Args:
         dimension: ``q`` for a site, or ``q²`` for a gate.
         replicas: As for :func:`partitions`.
-        ensemble: ``"permutation"`` or ``"haar"``.
+        ensemble: As for :func:`partitions`.
         exact: Return Python integers, not floats.
     """
     dimension = checks.integer("dimension", dimension, 1)
@@ -154,20 +150,17 @@ def _patterns(replicas: int, ensemble: str) -> tuple[Pattern, ...]:
     replicas = checks.integer("replicas", replicas, 1)
     if replicas > most:
         raise ValueError(f"replicas={replicas} is too many for {ensemble!r}; use at most {most}")
-    if ensemble == "permutation":
-        return patterns(replicas)
-    if replicas % 2:
+    if ensemble != "permutation" and replicas % 2:
         raise ValueError(
-            f"replicas={replicas} is odd, so the Haar average vanishes; "
+            f"replicas={replicas} is odd, so the {ensemble} average vanishes; "
             "count U and U* separately and pass an even number"
         )
-    pairings = itertools.permutations(range(replicas // 2))
-    return tuple(canonical([n for pair in enumerate(p) for n in pair]) for p in pairings)
+    return invariant_patterns(replicas, ensemble)
 
 
 @cache
 def _join_sizes(every: tuple[Pattern, ...]) -> Array:
-    return read_only(np.array([[join_size(row, column) for column in every] for row in every]))
+    return read_only(np.array([[len(set(join(row, column))) for column in every] for row in every]))
 
 
 @cache
@@ -188,7 +181,7 @@ def _weingarten(dimension: int, every: tuple[Pattern, ...], ensemble: str) -> tu
     blocks = np.array([len(set(pattern)) for pattern in every])
     numerators = np.zeros((len(every), len(every)), dtype=object)
     for size in range(1, min(dimension, replicas) + 1):
-        mobius = mobius_matrix(replicas)[blocks == size]
+        mobius = mobius_matrix(every)[blocks == size].astype(np.int64)
         numerators += (mobius.T @ mobius).astype(object) * (
             denominator // math.perm(dimension, size)
         )

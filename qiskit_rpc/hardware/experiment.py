@@ -41,8 +41,14 @@ class Experiment:
     circuits are those that :func:`estimate` draws for this seed, cut down to their light cones.
     Points that no gate can affect are known, and cost no circuit.
 
+    >>> import qiskit_rpc as rpc
+    >>> ensemble, probe = rpc.PermutationBrickwork(3, 100, 4), rpc.Decorrelator(50)
+    >>> experiment = rpc.Experiment(ensemble, probe, realizations=10, seed=1, depths=[4])
+    >>> experiment.run(rpc.PermutationSampler(), shots=2).values.shape
+    (1, 100)
+
     Args:
-        ensemble: A :class:`PermutationBrickwork` or :class:`HaarBrickwork`.
+        ensemble: Any ensemble.
         probe: An :class:`OTOC`, a :class:`Decorrelator` or a :class:`Purity`.
         realizations: The number of circuits of the ensemble, at least 2.
         seed: An int, a ``SeedSequence``, a ``Generator`` or ``None``.
@@ -79,6 +85,7 @@ class Experiment:
         self._settings, self._seed = checks.integer("settings", given, 1), root_seed(seed)
         # The analysis uses nothing that is drawn, so the names do not depend on the draws.
         run = records.run_record(self._problem, self._seed)
+        run["ensemble"].pop("code", None)
         identity = self._name, self._realizations, self._settings
         self._registers = Registers(
             fingerprints.fingerprint([run, *identity], digits=7),

@@ -18,6 +18,7 @@ from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.linalg import is_diagonal, off_diagonal_part, weight
 from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
 from qiskit_rpc.model.cones import Patch, diamond, patch_of
+from qiskit_rpc.model.gates import Form
 from qiskit_rpc.model.operators import shift
 from qiskit_rpc.probes import OTOC, Decorrelator
 from qiskit_rpc.problems.engine import Unsupported
@@ -33,7 +34,7 @@ class Forward(Protocol):
         self._backwards = False
         if isinstance(probe, Decorrelator):
             links, scores = shift(q), 1 - np.eye(q)
-        elif isinstance(probe, OTOC) and problem.source.is_permutation:
+        elif isinstance(probe, OTOC) and problem.form is not Form.MATRICES:
             self._backwards = not is_diagonal(probe.a)
             diagonal, other = (probe.b, probe.a) if self._backwards else (probe.a, probe.b)
             if not is_diagonal(diagonal):
@@ -50,6 +51,11 @@ class Forward(Protocol):
 
     def trials(self, realization: Realization) -> Iterator[Trial]:
         q, rng = self.problem.q, realization.rng
+        if realization.circuit.gate_form is Form.MATRICES:
+            raise ValueError(
+                f"protocol='forward' needs permutation gates, and circuit {realization.index} of "
+                f"{self.problem.source} has others; measure an OTOC with protocol='echo'"
+            )
         for patch, source, targets in self._patches():
             starts = np.tile(rng.integers(q, size=patch.width), (2, 1))
             starts[:, patch.wire(source)] = divmod(rng.choice(q * q, p=self._chances), q)

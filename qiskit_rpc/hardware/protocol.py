@@ -11,8 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.builders import natural_gate
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.model.brickwork import Brickwork, undone
+from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.cones import Patch
+from qiskit_rpc.model.gates import Gates
 from qiskit_rpc.problems.problem import Problem, Realization
 
 
@@ -75,18 +76,18 @@ class Stretch(NamedTuple):
     """The gates of a patch, in the direction in which they run."""
 
     width: int
-    pairs: Array
-    gates: Array
+    supports: Array
+    gates: Gates
 
     @classmethod
     def of(cls, circuit: Brickwork, patch: Patch, backwards: bool = False) -> Stretch:
-        gates = circuit.gates[patch.gates]
+        gates = circuit.stack[patch.gates]
         if not backwards:
-            return cls(patch.width, patch.pairs, gates)
-        return cls(patch.width, patch.pairs[::-1], undone(gates))
+            return cls(patch.width, patch.supports, gates)
+        return cls(patch.width, patch.supports[::-1], gates.undone())
 
     def to_qiskit(self, encoding: QuditEncoding) -> QuantumCircuit:
         built = QuantumCircuit(self.width * encoding.qubits_per_site)
-        for gate, pair in zip(self.gates, self.pairs.tolist(), strict=True):
-            built.append(natural_gate(encoding, gate), encoding.qubits(pair), copy=False)
+        for gate, wires in zip(self.gates.one_by_one(), self.supports.tolist(), strict=True):
+            built.append(natural_gate(encoding, gate), encoding.qubits(wires), copy=False)
         return built

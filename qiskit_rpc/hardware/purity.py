@@ -14,7 +14,7 @@ from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.haar import haar_unitaries
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.hardware.protocol import Point, Protocol, Shots, Stretch, Tally, Trial
-from qiskit_rpc.model.cones import cut_cones
+from qiskit_rpc.model.cones import past_of_cuts, patch_of
 from qiskit_rpc.probes import Purity
 from qiskit_rpc.problems.engine import Unsupported
 from qiskit_rpc.problems.problem import Problem, Realization
@@ -32,11 +32,13 @@ class _Quench(NamedTuple):
 class _PurityProtocol(Protocol):
     def __init__(self, problem: Problem[Any]) -> None:
         super().__init__(problem)
-        if not isinstance(problem.probe, Purity):
-            raise Unsupported("it measures a Purity")
-        if problem.probe.is_mixed():
-            raise Unsupported("it needs pure initial states")
-        self._cones = [cut_cones(problem.geometry, problem.probe.region, d) for d in problem.depths]
+        probe, geometry = problem.probe, problem.geometry
+        if not isinstance(probe, Purity) or probe.order != 2 or probe.runs_user_code:
+            raise Unsupported("it measures a Purity of order 2")
+        if probe.is_mixed() or probe.chain_state is not None:
+            raise Unsupported("it needs pure initial states, one for each site")
+        cones = (past_of_cuts(geometry, probe.region, depth) for depth in problem.depths)
+        self._cones = [patch_of(geometry, gates) for gates in cones]
 
     def known_values(self) -> Array:
         return np.ones(self.problem.shape)

@@ -14,10 +14,8 @@ from qiskit.circuit import ControlledGate
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.circuits.encoding import QuditEncoding
 from qiskit_rpc.circuits.gate import BasisPermutationGate
 from qiskit_rpc.hardware.steps import WIDEST, has_matrix, steps_of, table_of
-from qiskit_rpc.native.compiled import kernels
 
 
 def simulate_shots(circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> Array:
@@ -86,7 +84,12 @@ class _Register:
         return True
 
     def permute(self, qubits: list[int], table: Array) -> bool:
-        return bool(kernels().apply_qubit_table(self.bits_of(qubits), np.array(qubits), table))
+        """Permute the basis states of some qubits. If a state maps to -1, do nothing and say so."""
+        places = np.arange(len(qubits), dtype=np.int32)[:, None]
+        images = table[(self.bits_of(qubits)[qubits] << places).sum(axis=0)]
+        if is_known := bool(images.min(initial=0) >= 0):
+            self.bits[qubits] = images >> places & 1
+        return is_known
 
     def apply_classical(self, operation: Any, qubits: list[int]) -> bool:
         """Apply a gate if it permutes basis states, up to phases."""
@@ -122,7 +125,7 @@ class _Register:
 
 
 def _on_code_states(gate: BasisPermutationGate) -> Array:
-    code = QuditEncoding(gate.q).code_indices(2)
+    code = gate.code_states()
     table = np.full(2**gate.num_qubits, -1)
     table[code] = code[gate.table]
     return table

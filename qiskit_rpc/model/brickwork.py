@@ -9,26 +9,38 @@ import numpy as np
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, MatrixLike
-from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.model.gates import Form, Gates, joined, read_gates
+from qiskit_rpc.model.geometry import Geometry, geometry_of
+from qiskit_rpc.model.layouts import Layout, LayoutLike
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 
 class Brickwork:
-    """One circuit of two-site gates on a chain of qudits. It cannot be changed once built.
+    """One circuit on qudits. It cannot be changed once built.
 
-    Layer 0 acts on the bonds (0, 1), (2, 3), …, and layer 1 on (1, 2), (3, 4), …, with
-    (n - 1, 0) last on a ring. The basis index of a bond is ``s_first + q * s_second``.
+    By default layer 0 acts on the bonds (0, 1), (2, 3), …, and layer 1 on (1, 2), (3, 4), …, with
+    (n - 1, 0) last on a ring. A gate's basis index is ``s_first + q * s_second + …``.
+
+    >>> import qiskit_rpc as rpc
+    >>> cnot = [0, 3, 2, 1]
+    >>> rpc.evolve_configurations(rpc.Brickwork(2, 3, [[cnot], [cnot]]), [1, 0, 0]).tolist()
+    [1, 1, 1]
 
     Args:
         q: The number of states of a site.
-        num_sites: The length of the chain.
-        layers: ``layers[d][i]`` is the gate on the ``i``-th bond of layer ``d``: a table that
-            sends ``|s⟩`` to ``|table[s]⟩``, or a ``q² × q²`` unitary. If every gate permutes
-            basis states, all are kept as tables; otherwise all are kept as matrices.
+        num_sites: The number of sites.
+        layers: ``layers[d][i]`` is the ``i``-th gate of layer ``d``: a table that sends ``|s⟩`` to
+            ``|table[s]⟩``, a unitary matrix, or a Qiskit gate. If all gates permute basis states,
+            with or without phases, the fast methods for permutations apply.
         boundary: ``"open"`` or ``"periodic"``.
+        layout: The sites of the gates, as for :class:`PermutationBrickwork`.
     """
+
+    _angles: Array | None = None
+    _matrices: Array | None = None
 
     def __init__(
         self,
@@ -36,36 +48,68 @@ class Brickwork:
         num_sites: int,
         layers: Iterable[Iterable[MatrixLike]],
         boundary: str = "open",
+        *,
+        layout: LayoutLike | None = None,
     ) -> None:
         self._q = checks.integer("q", q, 2)
         checks.instance("layers", layers, Iterable, "a list of layers, each a list of gates")
         rows = list(layers)
-        self._geometry = Geometry(num_sites, len(rows), boundary)
-        blocks = [self._read_layer(layer, row) for layer, row in enumerate(rows)]
-        self._gates = checks.read_only(_join(blocks, self._q))
+        self._geometry = geometry_of(num_sites, len(rows), boundary, layout)
+        stacks = [self._read_layer(layer, row) for layer, row in enumerate(rows)]
+        self._hold(joined(stacks, self._q**self._geometry.width))
 
     @classmethod
-    def of_valid_gates(cls, q: int, geometry: Geometry, gates: Array) -> Brickwork:
+    def of_valid_gates(cls, q: int, geometry: Geometry, stack: Gates) -> Brickwork:
+        """A circuit of gates that need no check.
+
+        :meta private:
+        """
         circuit = cls.__new__(cls)
-        circuit._q, circuit._geometry, circuit._gates = q, geometry, checks.read_only(gates)
+        circuit._q, circuit._geometry = q, geometry
+        circuit._hold(stack)
         return circuit
 
-    def _read_layer(self, layer: int, row: Any) -> Array:
+    def _hold(self, stack: Gates) -> None:
+        self._gates = checks.read_only(stack.array)
+        self._angles = None if stack.angles is None else checks.read_only(stack.angles)
+
+    def _read_layer(self, layer: int, row: Any) -> Gates:
         checks.instance(f"layers[{layer}]", row, Iterable, "a list of gates")
-        gates = row if isinstance(row, np.ndarray) else list(row)
-        bonds = len(self._geometry.left_sites(layer))
-        if len(gates) != bonds:
+        gates, span = (
+            row if isinstance(row, np.ndarray) else list(row),
+            self.geometry.layer_slice(layer),
+        )
+        if len(gates) != span.stop - span.start:
+            where = f"on {self.num_sites} sites with boundary={self.boundary!r}"
             raise ValueError(
-                f"layers[{layer}] has {len(gates)} gates; give {bonds}, one for each bond of "
-                f"that layer on {self.num_sites} sites with boundary={self.boundary!r}"
+                f"layers[{layer}] has {len(gates)} gates; give {span.stop - span.start}, one for "
+                f"each bond of that layer {'in the layout' if self.layout else where}"
             )
-        if (tables := _as_tables(gates, self.q)) is not None:
-            return tables
-        read = [
-            _read_gate(f"layers[{layer}][{bond}]", gate, self.q)[None]
-            for bond, gate in enumerate(gates)
-        ]
-        return _join(read, self.q)
+        return read_gates(f"layers[{layer}]", gates, self.q, self.geometry.width)
+
+    @property
+    def geometry(self) -> Geometry:
+        """Where the gates sit.
+
+        :meta private:
+        """
+        return self._geometry
+
+    @property
+    def stack(self) -> Gates:
+        """The gates as they are held.
+
+        :meta private:
+        """
+        return Gates(self._gates, self._angles)
+
+    @property
+    def gate_form(self) -> Form:
+        """How the gates are held.
+
+        :meta private:
+        """
+        return self.stack.form
 
     @property
     def q(self) -> int:
@@ -88,28 +132,40 @@ class Brickwork:
         return self._geometry.boundary
 
     @property
+    def layout(self) -> Layout | None:
+        """The sites of the gates in each layer of the cycle; ``None`` for the usual chain."""
+        return self._geometry.layout
+
+    @property
     def is_permutation(self) -> bool:
-        """Whether the gates are permutation tables."""
-        return self._gates.ndim == 2
+        """Whether the gates are permutation tables, with no phases."""
+        return self.gate_form is Form.TABLES
 
     @property
     def gates(self) -> Array:
-        """All gates in one array, layer after layer."""
-        return self._gates
+        """All gates, layer after layer: tables if :attr:`is_permutation`, and else matrices."""
+        if self._angles is None:
+            return self._gates
+        if self._matrices is None:
+            size = self._gates.size * self._gates.shape[1]
+            require_memory(16 * size, f"the matrices of {self}", "use a smaller circuit")
+            self._matrices = checks.read_only(self.stack.matrices())
+        return self._matrices
 
     @property
     def layers(self) -> tuple[Array, ...]:
-        """The gates of each layer, as an array with one table or matrix for each bond."""
-        return tuple(self._gates[self._geometry.layer_slice(d)] for d in range(self.depth))
+        """The :attr:`gates` of each layer."""
+        return tuple(self.gates[self._geometry.layer_slice(d)] for d in range(self.depth))
 
     def to_qiskit(self, gates: str = "permutation") -> QuantumCircuit:
         """The circuit on qubits, with site ``j`` on qubits ``j k`` to ``j k + k - 1``.
 
         Args:
-            gates: ``"permutation"`` gives a :class:`BasisPermutationGate` for each table and a
-                ``UnitaryGate`` for each matrix. ``"unitary"`` gives only ``UnitaryGate``, which
-                Aer runs with no transpiling. ``"classical"`` gives X, CX and multi-controlled X
-                gates, and needs a permutation circuit. The forms agree on code states.
+            gates: ``"permutation"`` gives a :class:`BasisPermutationGate` for each permutation,
+                with its phases, and a ``UnitaryGate`` for any other gate. ``"unitary"`` gives only
+                ``UnitaryGate``, which Aer runs with no transpiling. ``"classical"`` gives X, CX and
+                multi-controlled X gates, and needs permutations with no phases. The forms agree
+                on code states.
         """
         from qiskit_rpc.circuits.builders import to_qiskit
 
@@ -118,72 +174,24 @@ class Brickwork:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Brickwork):
             return NotImplemented
-        same_shape = (self.q, self._geometry) == (other.q, other._geometry)
-        return same_shape and np.array_equal(self._gates, other._gates)
+        if (self.q, self.geometry, self.gate_form) != (other.q, other.geometry, other.gate_form):
+            return False
+        if self._angles is not None and other._angles is not None:
+            turned = np.exp(1j * (self._angles - other._angles))
+            if np.abs(turned - 1).max(initial=0) > 1e-14:
+                return False
+        return np.array_equal(self._gates, other._gates)
 
     def __hash__(self) -> int:
         return hash((self.q, self._geometry))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_matrices"}
+
     def __repr__(self) -> str:
-        kind = "permutation" if self.is_permutation else "unitary"
+        kind = ("permutation", "phased permutation", "unitary")[self.gate_form]
+        where = f"layout={self.geometry.summary}" if self.layout else f"boundary={self.boundary!r}"
         return (
             f"<Brickwork of {len(self._gates)} {kind} gates: q={self.q}, "
-            f"num_sites={self.num_sites}, depth={self.depth}, boundary={self.boundary!r}>"
+            f"num_sites={self.num_sites}, depth={self.depth}, {where}>"
         )
-
-
-def as_matrices(gates: Array) -> Array:
-    """A stack of tables or matrices, as a stack of matrices."""
-    if gates.ndim == 3:
-        return gates
-    return np.asarray(gates[:, None, :] == np.arange(gates.shape[1])[:, None], dtype=complex)
-
-
-def undone(gates: Array) -> Array:
-    """The stack of tables or matrices that undoes these: the inverses, last first."""
-    if gates.ndim == 3:
-        return np.asarray(gates[::-1].conj().mT)
-    inverses = np.empty_like(gates)
-    np.put_along_axis(inverses, gates, np.arange(gates.shape[1]), axis=1)
-    return inverses[::-1]
-
-
-def _as_tables(gates: Any, q: int) -> Array | None:
-    """A whole layer at once, if it is plainly a stack of valid tables."""
-    if not all(isinstance(gate, np.ndarray | list | tuple | range) for gate in gates):
-        return None
-    try:
-        stack = np.asarray(gates)
-    except ValueError:
-        return None
-    if stack.dtype.kind not in "iu" or stack.shape[1:] != (q * q,):
-        return None
-    return stack.astype(np.int32) if (np.sort(stack) == np.arange(q * q)).all() else None
-
-
-def _read_gate(name: str, gate: MatrixLike, q: int) -> Array:
-    if getattr(gate, "name", None) == "basis_permutation":
-        gate = gate.params
-    array = checks.finite_array(name, gate)
-    if array.ndim == 1:
-        return checks.table(name, gate, q)
-    if array.shape != (q * q, q * q):
-        raise ValueError(
-            f"{name} has shape {array.shape}; for q={q} pass a table of length {q * q} "
-            f"or a {q * q} × {q * q} unitary"
-        )
-    if (defect := checks.unitarity_defect(array)) > checks.TOLERANCE:
-        raise ValueError(f"{name} is not unitary: U U† is off by {defect:.2g}; pass a unitary")
-    if np.isin(array, (0, 1)).all():
-        return np.asarray(array.real.argmax(axis=0), dtype=np.int32)
-    if defect > 1e-12:
-        # Qiskit is stricter than we are, and small defects add up over many gates.
-        left, _, right = np.linalg.svd(array)
-        return np.asarray(left @ right)
-    return array
-
-
-def _join(blocks: list[Array], q: int) -> Array:
-    if any(block.ndim == 3 for block in blocks):
-        return np.concatenate([as_matrices(block) for block in blocks])
-    return np.concatenate([np.empty((0, q * q), dtype=np.int32), *blocks])

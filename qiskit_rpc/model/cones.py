@@ -1,11 +1,14 @@
-"""Light cones: the only gates that a probe can feel."""
+"""Light cones: the only gates that a probe can feel. A cone is an ascending array of gates."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.model.geometry import Geometry, brick
@@ -19,75 +22,117 @@ class Patch:
     sites: Array
     #: The number of each gate in the whole circuit.
     gates: Array
-    #: The two wires of each gate.
-    pairs: Array
+    #: The wires of each gate.
+    supports: Array
 
     @property
     def width(self) -> int:
         return len(self.sites)
 
     def wire(self, site: int) -> int:
-        return int(np.flatnonzero(self.sites == site)[0])
+        return int((self.sites == site).argmax())
 
-    def wires_of(self, sites: tuple[int, ...]) -> Array:
+    def wires_of(self, sites: Iterable[int]) -> Array:
         """The wire of each site, or -1 for a site outside the patch."""
         wires = dict(zip(self.sites.tolist(), range(self.width), strict=True))
-        return np.array([wires.get(site, -1) for site in sites])
+        return np.array([wires.get(site, -1) for site in sites], dtype=np.int64)
 
 
-def patch_of(geometry: Geometry, gates: Array) -> Patch:
-    """Number the wires along the chain, so that gates act on neighbours where they can."""
-    pairs = geometry.pairs[gates]
-    used, bonded = np.zeros((2, geometry.num_sites), dtype=bool)
-    used[pairs] = True
-    bonded[pairs[:, 0]] = True
-    first = int(np.argmin(bonded)) + 1 if bonded[-1] and not bonded.all() else 0
-    along = np.roll(np.arange(geometry.num_sites), -first)
-    sites = along[used[along]]
-    wires = np.zeros(geometry.num_sites, dtype=np.int32)
-    wires[sites] = np.arange(len(sites))
-    return Patch(sites, gates, wires[pairs])
+def patch_of(geometry: Geometry, gates: Array, also: Sequence[int] | Array = ()) -> Patch:
+    """The gates on their sites, and ``also`` on some more.
+
+    Wires are numbered along a chain, so that gates act on neighbours where they can.
+    """
+    supports = geometry.supports[gates]
+    sites = np.unique(np.append(supports, also).astype(np.int64))
+    wires, first = np.searchsorted(sites, supports), 0
+    bonded = np.unique(supports[:, 0]) if geometry.periodic else sites[:0]
+    if 0 < len(bonded) < geometry.num_sites == bonded[-1] + 1:
+        gap = np.argmax(bonded != np.arange(len(bonded)))
+        first = int(np.searchsorted(sites, gap + 1))
+    return Patch(
+        np.roll(sites, -first), gates, ((wires - first) % max(len(sites), 1)).astype(np.int32)
+    )
+
+
+def whole(geometry: Geometry, depth: int) -> Patch:
+    """All sites, and all gates of the first layers."""
+    count = geometry.gates_before(depth)
+    return Patch(np.arange(geometry.num_sites), np.arange(count), geometry.supports[:count].copy())
+
+
+def lone_site(geometry: Geometry, site: int) -> Patch:
+    return Patch(np.array([site]), np.arange(0), np.empty((0, geometry.width), dtype=np.int32))
+
+
+def _walk(geometry: Geometry, sites: Sequence[int], layers: range) -> Array:
+    """The gates that the influence of some sites meets, in either direction of time."""
+    reached, found = np.array(sites, dtype=np.int64), [np.empty(0, dtype=np.int64)]
+    for layer in layers:
+        phase = layer % geometry.cycle_length
+        places = np.unique(geometry.gate_on_site[phase, reached]).astype(np.int64)
+        places = places[places >= 0]
+        reached = np.union1d(reached, geometry.cycle[phase][places])
+        found.append(places + geometry.gates_before(layer))
+    return np.concatenate(found[:: layers.step])
 
 
 @lru_cache(maxsize=32)
-def forward_cone(geometry: Geometry, origin: int, depth: int) -> Patch:
+def future(geometry: Geometry, origin: int, depth: int) -> Array:
     """The gates that can feel an operator on ``origin`` within ``depth`` layers."""
-    count = geometry.gates_before(depth)
-    distance = geometry.offset(geometry.pairs[:count, 0], brick(origin, 0))
-    return patch_of(geometry, np.flatnonzero(np.abs(distance) <= geometry.layers[:count]))
+    return _walk(geometry, [origin], range(depth))
 
 
-@lru_cache(maxsize=256)
+def past(geometry: Geometry, sites: Sequence[int], depth: int) -> Array:
+    """The gates that can change the state of some sites after ``depth`` layers."""
+    return _walk(geometry, sites, range(depth)[::-1])
+
+
+@lru_cache(maxsize=1024)
 def diamond(geometry: Geometry, origin: int, site: int, depth: int) -> Patch:
     """The gates on a path from ``origin`` to ``site``.
 
     Every other gate commutes with the operator at one end, so it drops out of any trace.
     """
-    gates = forward_cone(geometry, origin, depth).gates
-    distance = geometry.offset(geometry.pairs[gates, 0], brick(site, depth - 1))
-    return patch_of(geometry, gates[np.abs(distance) < depth - geometry.layers[gates]])
+    ahead, behind = future(geometry, origin, depth), past(geometry, [site], depth)
+    return patch_of(geometry, np.intersect1d(ahead, behind, assume_unique=True))
 
 
-def cut_cones(geometry: Geometry, region: tuple[int, ...], depth: int) -> Patch:
-    """The gates that can change the purity of ``region``: the past of its cuts."""
+def past_of_cuts(geometry: Geometry, region: Sequence[int], depth: int) -> Array:
+    """The gates that can change what ``region`` shares with the rest."""
     straddling = 2
     side = np.zeros(geometry.num_sites, dtype=np.int8)
-    side[list(region)] = 1
-    kept = np.zeros(geometry.gates_before(depth), dtype=bool)
+    side[np.array(region, dtype=np.int64)] = 1
+    found = [np.empty(0, dtype=np.int64)]
     for layer in reversed(range(depth)):
-        pairs = geometry.pairs[geometry.layer_slice(layer)]
-        first, second = side[pairs].T
-        matters = (first != second) | (first == straddling)
-        side[pairs[matters]] = straddling
-        kept[geometry.layer_slice(layer)] = matters
-    return patch_of(geometry, np.flatnonzero(kept))
+        supports = geometry.cycle[layer % geometry.cycle_length]
+        sides = side[supports.T]
+        matters = np.flatnonzero((sides != sides[0]).any(axis=0) | (sides[0] == straddling))
+        side[supports[matters]] = straddling
+        found.append(matters + geometry.gates_before(layer))
+    return np.concatenate(found[::-1])
 
 
-@lru_cache(maxsize=256)
-def separate_cut_cones(geometry: Geometry, region: tuple[int, ...], depth: int) -> list[Patch]:
-    """The same gates, in groups that share no site. Purities factorise over the groups."""
-    whole = cut_cones(geometry, region, depth)
-    ends_group = np.ones(whole.width, dtype=bool)
-    ends_group[whole.pairs[:, 0]] = False
-    group = (np.cumsum(ends_group) - ends_group)[whole.pairs[:, 0]]
-    return [patch_of(geometry, whole.gates[group == label]) for label in np.unique(group)]
+def separate(geometry: Geometry, gates: Array) -> list[Patch]:
+    """The gates in groups that share no site. A product state stays a product of the groups."""
+    if not len(gates):
+        return []
+    joint = patch_of(geometry, gates)
+    ends = joint.supports[:, :-1].ravel(), joint.supports[:, 1:].ravel()
+    graph = coo_array((np.ones(len(ends[0])), ends), shape=(joint.width, joint.width))
+    count, groups = connected_components(graph, directed=False)
+    if count == 1:
+        return [joint]
+    return [patch_of(geometry, gates[groups[joint.supports[:, 0]] == n]) for n in range(count)]
+
+
+def reached(geometry: Geometry, origin: int, depths: Sequence[int], sites: Sequence[int]) -> Array:
+    """For each depth and site, whether a path through gates leads there from ``origin``."""
+    depth = np.asarray(depths)[:, None]
+    if geometry.chain:
+        distance = geometry.offset(brick(np.asarray(sites), depth - 1), brick(origin, 0))
+        return np.asarray((np.abs(distance) < depth) & (depth > geometry.first_layer_on(origin)))
+    gates = future(geometry, origin, int(depth.max()))
+    arrival = np.full(geometry.num_sites, depth.max())
+    np.minimum.at(arrival, geometry.supports[gates], geometry.layers_of(gates)[:, None])
+    return np.asarray(arrival[np.asarray(sites)] < depth)

@@ -1,39 +1,99 @@
-"""The two families of random brickwork circuits."""
+"""Families of random circuits."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from qiskit_rpc.basics import checks
-from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics import checks, user_code
 from qiskit_rpc.basics.haar import haar_unitaries
-from qiskit_rpc.basics.memory import require_memory
+from qiskit_rpc.basics.memory import fits, require_memory
 from qiskit_rpc.basics.seeds import Seed, Stream, generator, root_seed
+from qiskit_rpc.basics.shuffle import permutations
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.model.gates import Form, Gates, read_gates
+from qiskit_rpc.model.geometry import Geometry, geometry_of
+from qiskit_rpc.model.layouts import LayoutLike
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ensemble(ABC):
-    """Brickwork circuits whose gates are drawn independently."""
+    """Circuits whose gates are drawn independently, and then repeated if there is a period."""
 
     q: int
     num_sites: int
     depth: int
     boundary: str = "open"
+    _: KW_ONLY
+    layout: LayoutLike | None = None
+    period: int | None = None
 
-    #: Whether the gates permute basis states.
-    is_permutation: ClassVar[bool]
+    #: The name in files and on the command line, and that in figures.
+    kind: ClassVar[str]
+    title: ClassVar[str]
+    _form: ClassVar[Form]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", checks.integer("q", self.q, 2))
-        geometry = Geometry(self.num_sites, self.depth, self.boundary)
-        object.__setattr__(self, "num_sites", geometry.num_sites)
-        object.__setattr__(self, "depth", geometry.depth)
+        for name in ("num_sites", "depth", "layout"):
+            object.__setattr__(self, name, getattr(self.geometry, name))
+        if self.period is not None:
+            object.__setattr__(self, "period", checks.integer("period", self.period, 1))
+            if self.period % (length := self.geometry.cycle_length):
+                raise ValueError(
+                    f"period={self.period} is no multiple of the layout's length, {length} layers; "
+                    f"use {length}, {2 * length}, …"
+                )
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """Where the gates sit.
+
+        :meta private:
+        """
+        return geometry_of(self.num_sites, self.depth, self.boundary, self.layout)
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether drawing a circuit can call code that is not ours.
+
+        :meta private:
+        """
+        return not user_code.is_ours(type(self))
+
+    @cached_property
+    def gate_form(self) -> Form:
+        """How the gates are held. For a user's code, one circuit tells.
+
+        :meta private:
+        """
+        return self.sample(0).gate_form if self.runs_user_code else self._form
+
+    @property
+    def is_permutation(self) -> bool:
+        """Whether the gates permute basis states, with no phases."""
+        return self.gate_form is Form.TABLES
+
+    def invariant_states(self) -> str:
+        """The name of the states onto which an averaged gate projects, if there are such.
+
+        :meta private:
+        """
+        if self.period is not None:
+            raise ValueError(
+                f"{self} has no exact average, as with period={self.period} the same gates recur "
+                "and cannot be averaged one by one; drop period, or sample it with estimate"
+            )
+        if self.runs_user_code:
+            raise TypeError(
+                f"ensemble={self} has no known averaged gate, as a subclass may draw other gates; "
+                "sample it with estimate"
+            )
+        return self.kind
 
     def sample(self, seed: Seed = None, *, realization: int = 0) -> Brickwork:
         """Draw one circuit. With the same seed, a deeper circuit starts with the same layers.
@@ -43,61 +103,126 @@ class Ensemble(ABC):
             realization: Which circuit to draw from the sequence that :func:`estimate` and
                 :class:`Experiment` use for this seed.
         """
-        realization = checks.integer("realization", realization, 0)
-        require_memory(
-            drawing_bytes(self),
-            f"drawing a circuit of {self}",
-            "use fewer sites or layers, or exact.average, which draws none",
-        )
-        geometry = Geometry.of(self)
-        rng = generator(root_seed(seed), realization, Stream.GATES)
-        return Brickwork.of_valid_gates(self.q, geometry, self._draw(rng, geometry.num_gates))
+        realization, geometry = checks.integer("realization", realization, 0), self.geometry
+        if not fits(needed := drawing_bytes(self, vars(self).get("gate_form", self._form))):
+            remedy = "use fewer sites or layers, or exact.average, which draws none"
+            require_memory(needed, f"drawing a circuit of {self}", remedy)
+        count = geometry.gates_before(min(self.period or self.depth, self.depth))
+        stack = self._gates(root_seed(seed), realization, count)
+        if count < geometry.num_gates:
+            stack = stack[np.arange(geometry.num_gates) % count]
+        return Brickwork.of_valid_gates(self.q, geometry, stack)
+
+    def _gates(self, seed: np.random.SeedSequence, realization: int, count: int) -> Gates:
+        drawn = self._draw(generator(seed, realization, Stream.GATES), count)
+        if not self.runs_user_code:
+            return drawn if isinstance(drawn, Gates) else Gates(drawn)
+        name = f"{self._drawer_name()}(rng, {count})"
+        if not isinstance(drawn, Gates):
+            drawn = read_gates(name, drawn, self.q, self.geometry.width)
+        if len(drawn) != count:
+            raise ValueError(f"{name} returned {len(drawn)} gates; return {count} of them")
+        return drawn
 
     @abstractmethod
-    def _draw(self, rng: np.random.Generator, count: int) -> Array:
-        """A stack of ``count`` gates."""
+    def _draw(self, rng: np.random.Generator, count: int) -> Any:
+        """``count`` gates."""
+
+    def _drawer_name(self) -> str:
+        return f"{type(self).__name__}._draw"
+
+    @property
+    def _size(self) -> int:
+        return int(self.q**self.geometry.width)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "geometry"}
+
+    def __repr__(self) -> str:
+        given = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        shown = {name: checks.brief(value) for name, value in given.items() if value is not None}
+        if self.layout is not None:
+            shown["layout"] = self.geometry.summary
+            del shown["boundary"]
+        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PermutationBrickwork(Ensemble):
-    """Circuits whose gates are uniform over all ``(q²)!`` permutations of two-site states.
+    """Circuits whose gates are uniform over all permutations of their sites' basis states.
+
+    >>> import qiskit_rpc as rpc
+    >>> rpc.PermutationBrickwork(2, 6, 3, layout=rpc.layouts.staggered(6, 3)).sample(1).gates.shape
+    (4, 8)
 
     Args:
         q: The number of states of a site, at least 2.
-        num_sites: The length of the chain; even on a ring.
+        num_sites: The number of sites; even on a ring.
         depth: The number of layers.
-        boundary: ``"open"`` or ``"periodic"``.
+        boundary: ``"open"`` or ``"periodic"``, for the chain of two-site gates.
+        layout: In place of that chain, a list of layers that is repeated down to ``depth``. A layer
+            is a list of disjoint tuples of 2, 3 or 4 sites, and the first site of a tuple owns the
+            fastest index of its gate. :mod:`~qiskit_rpc.layouts` builds the usual ones.
+        period: The gates repeat after so many layers, which makes a Floquet circuit. It is a
+            multiple of the layout's length, which is 2 for the chain.
     """
 
-    is_permutation: ClassVar[bool] = True
+    kind, title, _form = "permutation", "permutation gates", Form.TABLES
+    is_permutation = True
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Array:
-        tables = np.tile(np.arange(self.q**2, dtype=np.int32), (count, 1))
-        return rng.permuted(tables, axis=1, out=tables)
+    def _draw(self, rng: np.random.Generator, count: int) -> Any:
+        return permutations(rng, count, self._size)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
+class PhasedPermutationBrickwork(Ensemble):
+    """Circuits whose gates are uniform permutations times independent uniform phases.
+
+    A seed gives the permutations that it gives :class:`PermutationBrickwork`, which also has the
+    same arguments.
+    """
+
+    kind, title, _form = "phased", "phased permutation gates", Form.PHASED
+    is_permutation = False
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Any:
+        return permutations(rng, count, self._size)
+
+    def _gates(self, seed: np.random.SeedSequence, realization: int, count: int) -> Gates:
+        drawn = super()._gates(seed, realization, count)
+        if drawn.form is not Form.TABLES:
+            return drawn
+        angles = generator(seed, realization, Stream.PHASES).random(drawn.array.shape)
+        angles *= 2 * np.pi
+        return Gates(drawn.array, angles)
+
+
+@dataclass(frozen=True, repr=False)
 class HaarBrickwork(Ensemble):
-    """Circuits whose gates are Haar-random on ``U(q²)``.
+    """Circuits whose gates are Haar-random unitaries on their sites.
 
     The arguments are those of :class:`PermutationBrickwork`.
     """
 
-    is_permutation: ClassVar[bool] = False
+    kind, title, _form = "haar", "Haar gates", Form.MATRICES
+    is_permutation = False
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Array:
-        return haar_unitaries(rng, count, self.q**2)
+    def _draw(self, rng: np.random.Generator, count: int) -> Any:
+        return haar_unitaries(rng, count, self._size)
 
 
-ENSEMBLES: dict[str, type[Ensemble]] = {"permutation": PermutationBrickwork, "haar": HaarBrickwork}
+#: The ensembles that have exact averages.
+ENSEMBLES: dict[str, type[Ensemble]] = {
+    each.kind: each for each in (PermutationBrickwork, PhasedPermutationBrickwork, HaarBrickwork)
+}
 
 
 def check_ensemble(ensemble: object) -> None:
-    remedy = "a PermutationBrickwork or HaarBrickwork (for one circuit, use evaluate)"
+    remedy = "an ensemble, such as a PermutationBrickwork (for one circuit, use evaluate)"
     checks.instance("ensemble", ensemble, Ensemble, remedy)
 
 
-def drawing_bytes(source: Ensemble | Brickwork) -> int:
+def drawing_bytes(source: Ensemble | Brickwork, form: Form | None = None) -> int:
     """The memory for the gates of one circuit, with their positions and working copies."""
-    gate = 8 * source.q**2 if source.is_permutation else 64 * source.q**4
-    return Geometry.of(source).num_gates * (gate + 48)
+    geometry, form = source.geometry, source.gate_form if form is None else form
+    return geometry.num_gates * (form.bytes_for(source.q**geometry.width) + 48)

@@ -1,76 +1,114 @@
-"""Where the gates of a brickwork circuit sit."""
+"""Where the gates of a circuit sit."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, read_only
-
-BOUNDARIES = ("open", "periodic")
+from qiskit_rpc.model.layouts import BOUNDARIES, Layout, LayoutLike, read_layout
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """A chain and its layers. Gates are numbered layer by layer, from the left."""
+    """Sites, and a cycle of layers that repeats. Gates are numbered layer by layer.
+
+    Build it with :func:`geometry_of`, which checks the arguments.
+    """
 
     num_sites: int
     depth: int
     boundary: str
+    #: ``None`` for the chain of two-site gates.
+    layout: Layout | None = None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "num_sites", checks.integer("num_sites", self.num_sites, 2))
-        object.__setattr__(self, "depth", checks.integer("depth", self.depth, 0))
-        checks.choice("boundary", self.boundary, BOUNDARIES)
-        if self.periodic and self.num_sites % 2:
-            raise ValueError(
-                f"a periodic chain needs an even num_sites, got {self.num_sites}; "
-                "add a site, or use boundary='open'"
-            )
+    def __hash__(self) -> int:
+        return hash((self.num_sites, self.depth))
 
-    @staticmethod
-    def of(source: Any) -> Geometry:
-        """The geometry of an ensemble or a circuit, shared so that its arrays are built once."""
-        return _shared(source.num_sites, source.depth, source.boundary)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, (self.num_sites, self.depth, self.boundary, self.layout)
+
+    @cached_property
+    def chain(self) -> str | None:
+        """The boundary, if this is the chain of two-site gates, however it was given."""
+        if self.layout is None:
+            return self.boundary
+        for boundary in BOUNDARIES[: 2 - self.num_sites % 2]:
+            cycle = Geometry(self.num_sites, 0, boundary).cycle
+            if len(self.cycle) == 2 and all(map(np.array_equal, cycle, self.cycle)):
+                return boundary
+        return None
 
     @property
     def periodic(self) -> bool:
-        return self.boundary == "periodic"
+        return self.chain == "periodic"
 
-    def left_sites(self, layer: int) -> range:
-        """The first site of each gate in a layer."""
-        return range(layer % 2, self.num_sites - (not self.periodic), 2)
+    @cached_property
+    def width(self) -> int:
+        """The number of sites of a gate."""
+        return 2 if self.layout is None else len(max(self.layout, key=len)[0])
+
+    @cached_property
+    def cycle(self) -> tuple[Array, ...]:
+        """For each layer of the cycle, the sites of each gate."""
+        layers: Any = self.layout
+        if layers is None:
+            lefts = (np.arange(span.start, span.stop, 2) for span in map(self._left_sites, (0, 1)))
+            layers = [np.stack([left, (left + 1) % self.num_sites], axis=1) for left in lefts]
+        return tuple(np.array(layer, dtype=np.int32).reshape(-1, self.width) for layer in layers)
+
+    @cached_property
+    def _totals(self) -> list[int]:
+        layers = self.layout or map(self._left_sites, (0, 1))
+        return [0, *accumulate(map(len, layers))]
+
+    def _left_sites(self, layer: int) -> range:
+        return range(layer, self.num_sites - (self.boundary == "open"), 2)
+
+    @property
+    def cycle_length(self) -> int:
+        return len(self._totals) - 1
 
     def gates_before(self, layer: int) -> int:
-        even, odd = len(self.left_sites(0)), len(self.left_sites(1))
-        return even * ((layer + 1) // 2) + odd * (layer // 2)
+        cycles, rest = divmod(layer, self.cycle_length)
+        return cycles * self._totals[-1] + self._totals[rest]
 
     def layer_slice(self, layer: int) -> slice:
         return slice(self.gates_before(layer), self.gates_before(layer + 1))
 
-    @property
+    @cached_property
     def num_gates(self) -> int:
         return self.gates_before(self.depth)
 
     @cached_property
-    def pairs(self) -> Array:
-        """The two sites of every gate."""
-        period = np.array([*self.left_sites(0), *self.left_sites(1)], dtype=np.int32)
-        left = np.resize(period, self.num_gates)
-        return read_only(np.stack([left, (left + 1) % self.num_sites], axis=1))
+    def supports(self) -> Array:
+        """The sites of every gate."""
+        return read_only(np.resize(np.concatenate(self.cycle), (self.num_gates, self.width)))
+
+    def layers_of(self, gates: Array) -> Array:
+        cycles, rest = np.divmod(gates, self._totals[-1])
+        within = np.searchsorted(self._totals, rest, side="right") - 1
+        return np.asarray(cycles * self.cycle_length + within)
 
     @cached_property
-    def layers(self) -> Array:
-        """The layer of every gate."""
-        sizes = [len(self.left_sites(layer)) for layer in range(self.depth)]
-        return read_only(np.repeat(np.arange(self.depth, dtype=np.int32), sizes))
+    def gate_on_site(self) -> Array:
+        """For each layer of the cycle and each site, its gate's place in the layer, or -1."""
+        places = np.full((self.cycle_length, self.num_sites), -1, dtype=np.int32)
+        for row, layer in zip(places, self.cycle, strict=True):
+            row[layer] = np.arange(len(layer))[:, None]
+        return places
+
+    @property
+    def summary(self) -> str:
+        return f"<{self.cycle_length} layers of {self.width}-site gates>"
 
     def offset(self, site: Any, origin: Any) -> Array:
-        """The signed distance from ``origin``, the shorter way round on a ring."""
+        """The signed distance from ``origin`` along a chain, the shorter way round on a ring."""
         difference = np.asarray(site) - origin
         if not self.periodic:
             return np.asarray(difference)
@@ -79,18 +117,33 @@ class Geometry:
 
     def first_layer_on(self, site: int) -> int:
         """The last site of an odd chain waits for layer 1."""
-        return int(brick(site, 0) not in self.left_sites(0))
+        return int(self.num_sites % 2 == 1 and site == self.num_sites - 1)
 
-    def reached(self, origin: int, depths: Any, sites: Any) -> Array:
-        """For each depth and site, whether a path through gates leads there from ``origin``."""
-        depth = np.asarray(depths)[:, None]
-        distance = self.offset(brick(np.asarray(sites), depth - 1), brick(origin, 0))
-        return np.asarray((np.abs(distance) < depth) & (depth > self.first_layer_on(origin)))
+
+def geometry_of(num_sites: int, depth: int, boundary: str, layout: LayoutLike | None) -> Geometry:
+    num_sites, depth = checks.integer("num_sites", num_sites, 2), checks.integer("depth", depth, 0)
+    periodic = checks.choice("boundary", boundary, BOUNDARIES) == "periodic"
+    if periodic and layout is not None:
+        raise ValueError(
+            "layout was given with boundary='periodic', but a layout lists all gates itself; "
+            "drop boundary, and use layouts.staggered(num_sites, width, 'periodic') for a ring"
+        )
+    if periodic and num_sites % 2:
+        raise ValueError(
+            f"a periodic chain needs an even num_sites, got {num_sites}; "
+            "add a site, or use boundary='open'"
+        )
+    return _shared(
+        num_sites, depth, boundary, None if layout is None else read_layout(layout, num_sites)
+    )
+
+
+@lru_cache(maxsize=8)
+def _shared(num_sites: int, depth: int, boundary: str, layout: Layout | None) -> Geometry:
+    """Equal geometries are one object, so that their arrays are built once."""
+    return Geometry(num_sites, depth, boundary, layout)
 
 
 def brick(site: Any, layer: Any) -> Any:
     """The first site of the gate that covers ``site`` in a layer of the infinite chain."""
     return site - (site - layer) % 2
-
-
-_shared = lru_cache(maxsize=8)(Geometry)

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rpc.basics import jit
 from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.model import cones
 from qiskit_rpc.probes import CorrelationSquared
 from qiskit_rpc.problems.engine import Engine, Settings, Unsupported, squared_correlation
+from qiskit_rpc.problems.plan import Plan
 from qiskit_rpc.problems.problem import Problem, Realization
 
 
@@ -21,6 +24,8 @@ class NativeEngine(Engine):
         self._refuse_mixed_states()
         if settings.aer_options:
             raise Unsupported(f"it takes no aer_options={settings.aer_options}; use an Aer method")
+        if jit.is_disabled():
+            raise Unsupported("it is compiled code; unset NUMBA_DISABLE_JIT, or use an Aer method")
 
     def measure(self, realizations: Iterable[Realization], threads: int | None) -> list[Array]:
         return [self._observe(realization, threads) for realization in realizations]
@@ -28,26 +33,45 @@ class NativeEngine(Engine):
     @abstractmethod
     def _observe(self, realization: Realization, threads: int | None) -> Array: ...
 
-
-class TraceEngine(NativeEngine):
-    """A probe of sites: a trace in the light cone, added to the value outside it."""
-
-    @abstractmethod
-    def _connected(self, realization: Realization) -> Array:
-        """An unbiased estimate of what the light cone adds; for a square, to the correlation."""
-
-    def _observe(self, realization: Realization, threads: int | None) -> Array:
-        first = self._connected(realization)
-        if not isinstance(self.problem.probe, CorrelationSquared):
-            return np.asarray(self.problem.unscrambled() + first)
-        second = first if self.is_exact else self._connected(realization)
-        return squared_correlation(self.problem, first, second)
-
     def _choose_samples(self, population: int, default: int, always_affordable: int) -> None:
         """Sum over the whole population if that is little more work than sampling it."""
         given = self.settings.samples
         self.is_exact = population <= _affordable(self.settings, always_affordable)
         self.samples = None if self.is_exact else given or default
+
+
+class TraceEngine(NativeEngine):
+    """A spreading probe: a trace in the light cone, added to the value outside it."""
+
+    @abstractmethod
+    def _connected(self, realization: Realization, rng: Array, threads: int | None) -> Array:
+        """An unbiased estimate of what the light cone adds; for a square, to the correlation."""
+
+    def _observe(self, realization: Realization, threads: int | None) -> Array:
+        first = self._connected(realization, rng := realization.kernel_rng(), threads)
+        if not isinstance(self.problem.probe, CorrelationSquared):
+            first += self.problem.unscrambled()
+            return first
+        second = first if self.is_exact else self._connected(realization, rng, threads)
+        return squared_correlation(self.problem, first, second)
+
+    def _forward_cone(self) -> tuple[cones.Patch, Array]:
+        """The gates that the origin reaches, and how many of them come before each depth."""
+        geometry, origin, depths = (
+            self.problem.geometry,
+            self.problem.probe.origin,
+            self.problem.depths,
+        )
+        cone = cones.patch_of(geometry, cones.future(geometry, origin, depths[-1]), also=[origin])
+        return cone, np.searchsorted(cone.gates, [geometry.gates_before(depth) for depth in depths])
+
+    def _diamond_width(self) -> int:
+        """The most sites between the origin and one point."""
+        geometry, depth = self.problem.geometry, self.problem.depths[-1]
+        # On a ring, paths can lead round both ways.
+        if geometry.chain == "open" or (geometry.periodic and 2 * depth <= geometry.num_sites):
+            return min(depth + 1, geometry.num_sites)
+        return max(Plan(self.problem, self.problem.q).width, 1)
 
 
 def _affordable(settings: Settings, by_default: int) -> int:

@@ -1,80 +1,116 @@
-"""Apply general unitaries to states, fused into blocks of a few wires."""
+"""Apply general matrices to states, in few passes over memory.
+
+A pass picks a few wires, and takes all gates that are ready and stay on them, over however many
+layers. It works through the state in tiles that fit the cache.
+"""
 
 from __future__ import annotations
+
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.jit import kernels
+from qiskit_rpc.native.rules import LANES, constant
+from qiskit_rpc.native.schedules import apply_plainly, as_key, offsets_of, ready, wires_in
+from qiskit_rpc.native.threads import in_parallel
 
-#: Up to this size a block costs little more than the pass over memory that it needs anyway.
-_BLOCK_STATES = 32
-
-
-def rotate(states: Array, q: int, wires: int, pairs: Array, matrices: Array) -> Array:
-    """The states along the last axis after the gates, in a new array."""
-    source, spare = states, None
-    for low, matrix in _blocks(q, wires, pairs, matrices):
-        target = np.empty_like(states) if spare is None else spare
-        if low == wires - 1:
-            _apply_across_the_ends(matrix, q, source.reshape(-1, q, q ** (wires - 2), q), target)
-        else:
-            _apply(matrix, q**low, source, target)
-        source, spare = target, None if source is states else source
-    return source.copy() if source is states else source
+#: The most rows of a tile, which then takes 512 KiB.
+_TILE_ROWS = 2**12
+#: On more states than this a gate's matrix leaves the cache, and BLAS does better.
+_LARGEST_GATE = 128
 
 
-def _apply(matrix: Array, below: int, source: Array, target: Array) -> None:
-    if len(matrix) * below <= 2 * _BLOCK_STATES or below == 1:
-        wide = np.kron(matrix, np.eye(below))
-        np.matmul(source.reshape(-1, len(wide)), wide.T, out=target.reshape(-1, len(wide)))
-    else:
-        shape = (-1, len(matrix), below)
-        np.matmul(matrix, source.reshape(shape), out=target.reshape(shape))
+class _Tiling(NamedTuple):
+    """All offsets count floats."""
+
+    #: Where in the state each row lies, and each lane, as the sum of a low and a high part.
+    rows: Array
+    low: Array
+    high: Array
+    gates: Array
+    #: For each gate, where in the tile each group of rows starts, and each row within a group.
+    bases: Array
+    offsets: Array
 
 
-def _apply_across_the_ends(matrix: Array, q: int, source: Array, target: Array) -> None:
-    """The gate of a ring whose first site is the last wire, a slab at a time."""
-    gate, out = matrix.reshape(q, q, q, q), target.reshape(source.shape)
-    for start in range(0, source.shape[2], 4096):
-        slab = slice(start, start + 4096)
-        out[:, :, slab] = np.tensordot(source[:, :, slab], gate, ([3, 1], [2, 3])).transpose(
-            0, 3, 1, 2
+def rotate(
+    states: Array, q: int, wires: int, supports: Array, matrices: Array, threads: int | None
+) -> Array:
+    """The complex states along the last axis after the gates, in a new array."""
+    if not len(supports):
+        return states.copy()
+    matrices = np.ascontiguousarray(matrices, states.dtype)
+    if matrices.shape[1] > _LARGEST_GATE:
+        for support, matrix in zip(supports, matrices, strict=True):
+            states = apply_plainly(states, q, wires, support, matrix.T.__rmatmul__)
+        return states
+    final, real = np.empty_like(states), states.real.dtype
+    source, target = (each.reshape(-1).view(real) for each in (states, final))
+    entries, lanes = (
+        constant(matrices.view(real).reshape(len(matrices), -1)),
+        LANES // real.itemsize,
+    )
+    key = supports.astype(np.int32).tobytes(), supports.shape[1]
+    for tiling in _tilings(q, wires, *key, states.size // q**wires, lanes):
+        work = partial(
+            kernels("amplitudes").rotate_tiles, constant(source), target, tuple(tiling), entries
         )
+        count = -(-len(tiling.low) * len(tiling.high) // lanes)
+        in_parallel(work, count, states.size * (1 + len(tiling.gates) // 4), threads)
+        source = target
+    return final
 
 
-def _blocks(q: int, wires: int, pairs: Array, matrices: Array) -> list[tuple[int, Array]]:
-    """Each block's lowest wire and matrix. The gate that closes a ring stays alone."""
-    span = 2
-    while q ** (span + 1) <= _BLOCK_STATES and span < wires:
+@lru_cache(maxsize=1024)
+def _tilings(
+    q: int, wires: int, packed: bytes, width: int, batch: int, lanes: int
+) -> list[_Tiling]:
+    supports = np.frombuffer(packed, dtype=np.int32).reshape(-1, width)
+    span = width
+    while span < wires and q ** (span + 1) <= min(_TILE_ROWS, batch * q**wires // lanes):
         span += 1
-    pending, blocks = dict(enumerate(pairs.tolist())), []
+    pending, tilings = dict(enumerate(as_key(supports))), []
     while pending:
-        oldest, (first, second) = next(iter(pending.items()))
-        if second < first or span == 2:
-            blocks.append((first, matrices[oldest]))
-            del pending[oldest]
-            continue
-        lows = range(max(second + 1 - span, 0), min(first, wires - span) + 1)
-        low, taken = max(
-            ((low, _within(pending, range(low, low + span))) for low in lows),
-            key=lambda option: len(option[1]),
+        choices = [2**span - 1 << low for low in range(wires - span, -1, -1)]
+        choices.append(_first_wires(pending, span))
+        options = ((c, ready(pending, partial(_is_within, c), c)) for c in choices)
+        chosen, taken = max(options, key=lambda option: len(option[1]))
+        active, others = wires_in(chosen), wires_in(2**wires - 1 ^ chosen)
+        local = np.searchsorted(active, supports[taken])
+        groups = [_group(q, len(active), tuple(support), lanes) for support in local.tolist()]
+        high = np.add.outer(np.arange(batch) * q**wires, offsets_of(q, others[len(others) // 2 :]))
+        places = offsets_of(q, active), offsets_of(q, others[: len(others) // 2]), high.ravel()
+        bases, offsets = map(np.array, zip(*groups, strict=True))
+        tilings.append(
+            _Tiling(2 * places[0], 2 * places[1], 2 * places[2], np.array(taken), bases, offsets)
         )
-        fused = np.eye(q**span, dtype=complex)
         for gate in taken:
-            below = q ** (pending.pop(gate)[0] - low + span)
-            fused = (matrices[gate] @ fused.reshape(-1, q * q, below)).reshape(fused.shape)
-        blocks.append((low, fused))
-    return blocks
+            del pending[gate]
+    return tilings
 
 
-def _within(pending: dict[int, list[int]], window: range) -> list[int]:
-    """The gates inside a window that wait for no gate outside it."""
-    taken, free = [], set(window)
-    for gate, (first, second) in pending.items():
-        if first < second and first in free and second in free:
-            taken.append(gate)
+def _is_within(chosen: int, mask: int) -> bool:
+    return not mask & ~chosen
+
+
+def _first_wires(pending: dict[int, int], span: int) -> int:
+    """The wires of the gates in their order, for layouts in which neighbours are far apart."""
+    chosen = blocked = 0
+    for mask in pending.values():
+        if mask & blocked or (chosen | mask).bit_count() > span:
+            blocked |= mask
         else:
-            free -= {first, second}
-            if len(free) < 2:
-                break
-    return taken
+            chosen |= mask
+    return chosen
+
+
+@lru_cache(maxsize=512)
+def _group(q: int, span: int, support: tuple[int, ...], lanes: int) -> tuple[Array, Array]:
+    bases, offsets = (
+        offsets_of(q, np.setdiff1d(range(span), support)),
+        offsets_of(q, np.array(support)),
+    )
+    return (2 * lanes * bases).astype(np.int32), (2 * lanes * offsets).astype(np.int32)

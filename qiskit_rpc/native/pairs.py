@@ -13,16 +13,15 @@ import numpy as np
 
 from qiskit_rpc import probes
 from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.jit import kernels
 from qiskit_rpc.basics.linalg import off_diagonal_part, traceless
-from qiskit_rpc.model.cones import forward_cone
 from qiskit_rpc.model.operators import shift
 from qiskit_rpc.native.base import TraceEngine
-from qiskit_rpc.native.compiled import kernels
-from qiskit_rpc.native.trajectories import Rules, backgrounds
+from qiskit_rpc.native.rules import Rules, blank_digits, padded
 from qiskit_rpc.problems.engine import Settings
 from qiskit_rpc.problems.problem import Problem, Realization
 
-_BLOCK = 1024
+_BLOCK = 256
 
 
 class PairEngine(TraceEngine):
@@ -30,61 +29,75 @@ class PairEngine(TraceEngine):
 
     def __init__(self, problem: Problem[Any], settings: Settings) -> None:
         super().__init__(problem, settings)
-        probe = problem.probe
+        probe, unequal = problem.probe, 1 - np.eye(problem.q)
         # links[s', s] weighs the pair that starts with s and s', and readout[y, y'] its ends.
         self._is_trace = isinstance(probe, probes.Correlation | probes.CorrelationSquared)
+        links, readout = shift(problem.q), unequal
         if self._is_trace:
-            self._links, self._readout = traceless(probe.b), traceless(probe.a)
+            links, readout = traceless(probe.b), traceless(probe.a)
         elif isinstance(probe, probes.OTOC):
             levels = np.diagonal(probe.a)
-            self._links = np.abs(off_diagonal_part(probe.b)) ** 2
-            self._readout = np.abs(levels[:, None] - levels) ** 2 / 2
-        else:
-            self._links = shift(problem.q).real
-        self._width = min(max(2 * problem.depths[-1], 1), problem.geometry.num_sites)
-        population = int(np.count_nonzero(self._links)) * problem.q ** (self._width - 1)
+            links = np.abs(off_diagonal_part(probe.b)) ** 2
+            readout = np.abs(levels[:, None] - levels) ** 2 / 2
+        self._links, self._readout = (
+            links.ravel().astype(complex),
+            readout.astype(complex, order="C"),
+        )
+        height = float(readout[0, 1].real)
+        #: What any difference scores, if all score the same. Counting is quicker than weighing.
+        is_flat = not self._is_trace and np.abs(readout - height * unequal).max() <= 1e-15 * height
+        self._height = height if is_flat else None
+        sums = np.cumsum(np.abs(self._links))
+        self._total, self._edges = float(sums[-1]), sums / (sums[-1] or 1)
+        self._cone, stops = self._forward_cone()
+        self._origin = self._cone.wire(probe.origin)
+        first_rows = len(stops) - problem.reached.sum(axis=0)
+        order, wires = np.arange(len(self._cone.gates)), self._cone.wires_of(problem.sites)
+        self._points = order, np.append(0, stops), wires, first_rows
+        self._backgrounds = problem.q ** min(self._cone.width - 1, 64)
+        population = int(np.count_nonzero(self._links)) * self._backgrounds
         self._choose_samples(population, default=256, always_affordable=4096)
+        self.suits_threads = len(order) * (self.samples or population) > 2**21
 
     def memory(self) -> int:
-        return 8 * _BLOCK * self._width
+        rules = Rules.bytes_for(self.problem.q, self.problem.geometry.width)
+        return 16 * _BLOCK * self._cone.width + rules * len(self._cone.gates)
 
-    def _connected(self, realization: Realization) -> Array:
-        problem, geometry = self.problem, self.problem.geometry
-        table = np.zeros(problem.shape, dtype=complex if self._is_trace else float)
-        if not (problem.reached.any() and self._links.any()):
-            return table
-        cone = forward_cone(geometry, problem.probe.origin, problem.depths[-1])
-        rules = Rules.of(problem.q, cone.pairs, realization.circuit.gates[cone.gates])
-        stops = np.searchsorted(cone.gates, [geometry.gates_before(d) for d in problem.depths])
-        wires = cone.wires_of(problem.sites)
-        for digits, weights in self._pairs(
-            cone.width, cone.wire(problem.probe.origin), realization
-        ):
-            for row, (start, stop) in enumerate(zip([0, *stops], stops, strict=False)):
-                rules.apply(digits, slice(start, stop))
-                inside = problem.reached[row]
-                table[row, inside] += self._read(digits, wires[inside], weights)
-        return table
+    def _connected(self, realization: Realization, rng: Array, threads: int | None) -> Array:
+        table = np.zeros(self.problem.shape, dtype=complex if self._height is None else float)
+        cone, stack, compiled = self._cone, realization.circuit.stack, kernels("pairs")
+        rules = tuple(Rules.of(self.problem.q, cone.supports, stack.without_phases(), cone.gates))
+        for digits, links, size in self._pairs(rng):
+            if self._height is not None:
+                compiled.count_damage(rules, self._points, digits, size * self._height, table)
+                continue
+            reading = size * np.sign(self._links[links]), self._readout, self._is_trace
+            if stack.angles is None or not self._is_trace:
+                compiled.weigh(rules, self._points, digits, *reading, table)
+                continue
+            # Pairs soon differ too widely to count, so only the first rows need the phases.
+            part, (order, stops, *columns) = np.zeros_like(table), self._points
+            rows = compiled.weigh(rules, self._points, digits.copy(), *reading, part)
+            early = slice(stops[rows])
+            phased = Rules.of(self.problem.q, cone.supports[early], stack, cone.gates[early])
+            compiled.weigh(
+                tuple(phased), (order, stops[: rows + 1], *columns), digits, *reading, table
+            )
+            table[rows:] += part[rows:]
+        return table if self._is_trace else table.real
 
-    def _read(self, digits: Array, wires: Array, weights: Array) -> Any:
-        if isinstance(self.problem.probe, probes.Decorrelator):
-            return kernels().count_differences(digits, wires) * weights[0]
-        return kernels().sum_over_pairs(digits, wires, weights, self._readout, self._is_trace)
-
-    def _pairs(
-        self, width: int, origin: int, realization: Realization
-    ) -> Iterator[tuple[Array, Array]]:
-        """Blocks of pairs with their weights: all pairs, or some drawn in proportion to ``|b|``."""
-        q, rng, links = self.problem.q, realization.rng, self._links.ravel()
-        sizes = np.abs(links)
-        for digits, share in backgrounds(q, width, origin, self.samples, _BLOCK, rng):
-            count = digits.shape[1]
-            choices: list[tuple[Any, float]]
-            if self.is_exact:
-                choices = [(np.full(count, link), sizes[link]) for link in np.flatnonzero(links)]
-            else:
-                choices = [(rng.choice(q * q, count, p=sizes / sizes.sum()), sizes.sum())]
-            for chosen, total in choices:
-                both = np.hstack([digits, digits])
-                both[origin] = np.concatenate([chosen % q, chosen // q])
-                yield both, links[chosen] / sizes[chosen] * total * share / q
+    def _pairs(self, rng: Array) -> Iterator[tuple[Array, Array, float]]:
+        """Blocks of pairs with their links and weight: all, or some drawn by ``|b|``."""
+        q, total = self.problem.q, self.samples or self._backgrounds
+        choices = [(0, self._total)] if self._total else []
+        if self.is_exact:
+            choices = [
+                (link, abs(self._links[link])) for link in np.flatnonzero(self._links).tolist()
+            ]
+        for link, size in choices:
+            for first in range(0, total, _BLOCK):
+                links = np.full(min(_BLOCK, total - first), link, dtype=np.uint32)
+                digits = blank_digits(q, self._cone.width, 2 * padded(len(links)))
+                numbered = first if self.is_exact else -1
+                kernels("pairs").start(rng, q, digits, self._origin, numbered, links, self._edges)
+                yield digits, links, size / (total * q)

@@ -1,7 +1,7 @@
 """Permute a state in few passes over memory.
 
 A pass splits the wires into a middle block and the rest. All gates that are ready and stay within
-one part, over however many layers, fuse into one table of indices for that part.
+one part, over however many layers, fuse into one table of indices and phases for that part.
 """
 
 from __future__ import annotations
@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.native.compiled import kernels
+from qiskit_rpc.basics.jit import kernels
+from qiskit_rpc.model.gates import Gates, phase_factors
+from qiskit_rpc.native.rules import Rules, all_configurations, constant
+from qiskit_rpc.native.schedules import apply_plainly, as_key, ready, wires_in
 from qiskit_rpc.native.threads import in_parallel
-from qiskit_rpc.native.trajectories import Rules, all_configurations
 
 #: The most entries of a table, unless the state is so large that it needs more.
 _TABLE_ENTRIES = 2**16
@@ -23,76 +25,85 @@ _TABLE_ENTRIES = 2**16
 class _Part(NamedTuple):
     wires: Array
     gates: Array
-    #: The gates' wires, numbered within the part.
-    pairs: Array
-
-
-class _Pass(NamedTuple):
-    outer: _Part
-    middle: _Part
 
 
 def permute(
-    state: Array, q: int, wires: int, pairs: Array, tables: Array, threads: int | None
+    state: Array, q: int, wires: int, supports: Array, gates: Gates, threads: int | None
 ) -> Array:
     """The state after the gates, in a new array. At most one more array is held meanwhile."""
     source, spare = state, None
-    for outer, middle in _schedule(q, wires, pairs.astype(np.int32).tobytes()):
-        below = q ** int(middle.wires[0])
-        offsets = _sources(q, outer, tables).reshape(-1, below), _sources(q, middle, tables)
+    for step in _schedule(q, wires, as_key(supports), gates.angles is not None):
+        if isinstance(step, int):
+            spare = None
+            source = apply_plainly(
+                source, q, wires, supports[step], partial(_one_gate, gates[[step]])
+            )
+            continue
+        below = q ** int(step[1].wires[0])
+        (outer, outer_turns), (middle, turns) = (
+            _sources(q, part, supports, gates) for part in step
+        )
+        phases = None
+        if gates.angles is not None:
+            factors = (phase_factors(-each).astype(state.dtype) for each in (outer_turns, turns))
+            phases = next(factors).reshape(-1, below), next(factors)
         target = np.empty_like(state) if spare is None else spare
-        gather = partial(kernels().gather, source, target, *offsets)
+        offsets = outer.reshape(-1, below), middle
+        gather = partial(kernels("amplitudes").gather, constant(source), target, offsets, phases)
         in_parallel(gather, len(state) // below, len(state), threads)
         source, spare = target, None if source is state else source
     return source.copy() if source is state else source
 
 
-def _sources(q: int, part: _Part, tables: Array) -> Array:
-    """For each configuration of a part, its share of the index that it comes from."""
-    digits = _configurations(q, len(part.wires)).copy()
-    Rules.undoing(q, part.pairs, tables[part.gates]).apply(digits)
-    offsets = np.empty(digits.shape[1], dtype=np.int64)
-    kernels().weighted_digits(digits, q**part.wires, offsets)
-    return offsets
+def _one_gate(gate: Gates, columns: Array) -> Array:
+    inverse = gate.undone()
+    moved = columns[:, inverse.array[0]]
+    if inverse.angles is not None:
+        moved *= phase_factors(-inverse.angles[0])
+    return moved
+
+
+def _sources(q: int, part: _Part, supports: Array, gates: Gates) -> tuple[Array, Array]:
+    """For each configuration of a part: its share of the index it comes from, and its angle."""
+    digits, count = _configurations(q, len(part.wires)).copy(), q ** len(part.wires)
+    turns = np.zeros(0 if gates.angles is None else digits.shape[1])
+    local = np.searchsorted(part.wires, supports[part.gates]).astype(np.int32)
+    rules = Rules.of(q, local, gates, part.gates, inverse=True)
+    rules.apply(digits, np.arange(len(local) - 1, -1, -1), turns)
+    offsets = np.empty(count, dtype=np.int64)
+    kernels("digits").weighted(digits, q**part.wires, offsets)
+    return offsets, turns[:count]
 
 
 _configurations = lru_cache(maxsize=16)(all_configurations)
 
 
 @lru_cache(maxsize=256)
-def _schedule(q: int, wires: int, packed_pairs: bytes) -> list[_Pass]:
-    """Greedily, the split that takes the most gates, until none is left."""
-    pairs = np.frombuffer(packed_pairs, dtype=np.int32).reshape(-1, 2)
-    widest = wires // 2 + 1
-    while q ** (widest + 1) <= min(_TABLE_ENTRIES, max(q**wires // 16, 1024)):
+def _schedule(
+    q: int, wires: int, masks: tuple[int, ...], is_phased: bool
+) -> list[tuple[_Part, _Part] | int]:
+    """Greedily, the split that takes the most gates. A gate that fits no split goes alone."""
+    widest, every = wires // 2 + 1, 2**wires - 1
+    # An entry with a phase costs a sine and a cosine.
+    while q ** (widest + 1) <= min(
+        _TABLE_ENTRIES, max(q**wires // (256 if is_phased else 16), 1024)
+    ):
         widest += 1
     sizes = range(max(wires - widest, 1), min(widest, wires) + 1)
-    splits = [range(low, low + size) for size in sizes for low in range(wires - size + 1)]
-    pending, passes = dict(enumerate(pairs.tolist())), []
+    blocks = [2**size - 1 << low for size in sizes for low in range(wires - size + 1)]
+    pending, steps = dict(enumerate(masks)), []  # type: ignore[var-annotated]
     while pending:
-        block, taken = max(
-            ((block, _ready(pending, block, wires)) for block in splits), key=lambda s: len(s[1])
+        options = ((b, ready(pending, partial(_is_on_one_side, b), every)) for b in blocks)
+        block, taken = max(options, key=lambda option: len(option[1]))
+        parts = (
+            _Part(wires_in(side), np.array([g for g in taken if masks[g] & side], dtype=np.int64))
+            for side in (every ^ block, block)
         )
-        in_block = np.isin(range(wires), block)
-        passes.append(_Pass(*(_part(side, pairs, taken) for side in (~in_block, in_block))))
-        for gate in taken:
+        steps.append((next(parts), next(parts)) if taken else min(pending))
+        for gate in taken or [min(pending)]:
             del pending[gate]
-    return passes
+    return steps
 
 
-def _ready(pending: dict[int, list[int]], block: range, wires: int) -> list[int]:
-    taken, blocked = [], set()
-    for gate, (first, second) in pending.items():
-        if (first in block) != (second in block) or first in blocked or second in blocked:
-            blocked |= {first, second}
-            if len(blocked) == wires:
-                break
-        else:
-            taken.append(gate)
-    return taken
-
-
-def _part(members: Array, pairs: Array, taken: list[int]) -> _Part:
-    gates = np.compress(members[pairs[taken, 0]], taken)
-    numbers = (np.cumsum(members) - 1).astype(np.int32)
-    return _Part(np.flatnonzero(members), gates, numbers[pairs[gates]])
+def _is_on_one_side(block: int, mask: int) -> bool:
+    return mask & block in (0, mask)

@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, MatrixLike
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.model.brickwork import Brickwork
-from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.model.gates import Form, Gates
 from qiskit_rpc.native.dense import rotate
 from qiskit_rpc.native.passes import permute
 
 
-def evolve_state(circuit: Brickwork, vector: MatrixLike) -> Array:
+def evolve_state(
+    circuit: Brickwork, vector: MatrixLike, *, dtype: DTypeLike | None = None
+) -> Array:
     """Apply a circuit to a vector of ``q^n`` amplitudes, with site 0 on the fastest index.
 
-    The vector is not changed and need not be normalised. The result is in double precision, and
-    real if the vector is real and the gates are permutations. Besides the input, two more
-    vectors are held.
+    The vector is not changed and need not be normalised. Besides it, two more vectors are held for
+    permutations, and one for other gates.
+
+    >>> import qiskit_rpc as rpc
+    >>> rpc.evolve_state(rpc.Brickwork(2, 2, [[[0, 2, 1, 3]]]), [0, 0.6, 0.8, 0])
+    array([0. , 0.8, 0.6, 0. ])
 
     Args:
-        circuit: A circuit of permutations or of general unitaries.
+        circuit: A circuit of any gates.
         vector: The amplitudes. :meth:`QuditEncoding.extract_state` takes them from a qubit state.
+        dtype: ``numpy.complex64`` for single precision. By default the result is in double
+            precision, and real if the vector is real and the gates are plain permutations.
     """
     checks.instance("circuit", circuit, Brickwork, "a Brickwork, such as ensemble.sample(seed)")
     q, count = circuit.q, circuit.num_sites
@@ -34,23 +44,37 @@ def evolve_state(circuit: Brickwork, vector: MatrixLike) -> Array:
             f"vector has shape {state.shape}; pass the {q}**{count} amplitudes of the code states "
             "(QuditEncoding.extract_state takes them from a qubit state)"
         )
-    dtype = np.dtype(float if circuit.is_permutation and state.dtype.kind != "c" else complex)
-    copies = 2 if state.dtype == dtype and state.flags.c_contiguous else 3
+    held = _precision(dtype, is_real=circuit.is_permutation and state.dtype.kind != "c")
+    copies = 1 + (circuit.gate_form is not Form.MATRICES)
+    copies += state.dtype != held or not state.flags.c_contiguous
     require_memory(
-        copies * dtype.itemsize * len(state),
+        copies * held.itemsize * len(state),
         f"evolving {q}**{count} amplitudes",
         "use evaluate or estimate with method='native', which need only the light cone",
     )
-    state = np.ascontiguousarray(state, dtype)
-    # One fast pass; a finite sum proves that every entry is finite.
-    if not np.isfinite(state.sum()) and not np.isfinite(state).all():
-        raise ValueError("vector holds NaN or infinity; use finite numbers")
-    return evolve(state, q, count, Geometry.of(circuit).pairs, circuit.gates, None)
+    with np.errstate(over="ignore", invalid="ignore"):
+        state = np.ascontiguousarray(state, held)
+        # One fast pass; a finite norm proves that every entry is finite.
+        if not np.isfinite(np.vdot(state, state)) and not np.isfinite(state).all():
+            raise ValueError(f"vector holds NaN or infinity as {held}; use finite numbers")
+    return evolve(state, q, count, circuit.geometry.supports, circuit.stack, None)
+
+
+def _precision(dtype: DTypeLike | None, is_real: bool) -> np.dtype[Any]:
+    allowed = ["complex64", "complex128", *["float32", "float64"] * is_real]
+    try:
+        name = allowed[-1] if dtype is None else np.dtype(dtype).name
+    except TypeError:
+        name = str(dtype)
+    return np.dtype(checks.choice("dtype", name, allowed))
 
 
 def evolve(
-    state: Array, q: int, wires: int, pairs: Array, gates: Array, threads: int | None
+    state: Array, q: int, wires: int, supports: Array, gates: Gates, threads: int | None
 ) -> Array:
-    if gates.ndim == 2:
-        return permute(state, q, wires, pairs, gates, threads)
-    return rotate(state, q, wires, pairs, gates)
+    """The state after the gates, in a new array."""
+    if gates.form is not Form.TABLES and state.dtype.kind != "c":
+        state = state.astype(complex)
+    if gates.form is Form.MATRICES:
+        return rotate(state, q, wires, supports, gates.array, threads)
+    return permute(state, q, wires, supports, gates, threads)

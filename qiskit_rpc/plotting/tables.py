@@ -72,7 +72,9 @@ class Table(Grid):
         return cls(
             whole.depths[rows],
             whole.columns[columns],
-            part(result.values),
+            part(
+                np.where(False if result.flagged is None else result.flagged, np.nan, result.values)
+            ),
             result,
             f"|{name}|" if is_complex else name,
             None if result.values.ndim == 1 else "index" if result.sites is None else "site",
@@ -87,7 +89,11 @@ class Table(Grid):
 
     def log_floor(self) -> float | None:
         """The lower end of a log scale, if the values decay enough for one."""
-        rounding = 0 if self.result.method == "exact" else 1e-14 * np.abs(self.values[0]).max()
+        rounding = (
+            0
+            if self.result.method == "exact"
+            else 1e-14 * np.abs(np.nan_to_num(self.values[0])).max()
+        )
         error = np.nan_to_num(self.error) + rounding
         if not self.result.probe.decays or (self.values < -5 * error).any():
             return None

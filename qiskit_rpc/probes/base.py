@@ -2,55 +2,94 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from abc import ABC
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from qiskit_rpc.basics import checks
+from qiskit_rpc.basics import checks, user_code
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.model import cones
+from qiskit_rpc.model.channels import Noise
+from qiskit_rpc.model.cones import Patch
+from qiskit_rpc.model.gates import Form
+from qiskit_rpc.model.geometry import Geometry
 from qiskit_rpc.probes.statistics import Mean, Statistic
 
+#: Our probes by name, which is how files and the command line know them.
 PROBES: dict[str, type[Probe]] = {}
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class Probe(ABC):
-    """A quantity that is defined for one circuit."""
+class Scene(NamedTuple):
+    """What decides which gates a probe can feel."""
 
-    #: Whether the probe is defined for permutation circuits only.
-    is_classical: ClassVar[bool] = False
+    geometry: Geometry
+    form: Form
+    noise: Noise
+
+
+class Probe(ABC):
+    """A quantity that is defined for one circuit at each depth."""
+
     #: The name on an axis, and whether the values decay so as to need a log scale.
     label: ClassVar[str]
     decays: ClassVar[bool] = False
-    ensemble_statistic: ClassVar[Statistic] = Mean()
+    #: Whether there is a value for each site.
+    has_sites: ClassVar[bool] = False
+    #: Whether the probe is defined only for gates that permute basis states.
+    is_classical: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        if cls.__module__.startswith("qiskit_rpc.") and "label" in vars(cls):
+        if user_code.is_ours(cls) and "label" in vars(cls):
             PROBES[cls.__name__] = cls
+        elif not user_code.is_ours(cls) and ("measure" in vars(cls) or not hasattr(cls, "label")):
+            cls.label = vars(cls).get("label", cls.__name__)
+
+    @property
+    def ensemble_statistic(self) -> Statistic:
+        """How the values of many circuits are averaged."""
+        return Mean()
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether the value comes from a user's ``measure``, and so may be anything."""
+        return False
+
+    def check_chain(self, q: int, num_sites: int) -> None:
+        """Raise if the probe does not fit the sites."""
+        return
 
     def rounding_scale(self) -> float:
         """The size of the terms that cancel in a value, which sets its rounding error."""
         return 0.0
 
-    @abstractmethod
-    def check_chain(self, q: int, num_sites: int) -> None:
-        """Raise if the probe does not fit the chain."""
+    def initial_states(
+        self, q: int, num_sites: int, rng: Callable[[], np.random.Generator]
+    ) -> Sequence[Array]:
+        """The state of each site at the start, if the probe has one."""
+        return ()
+
+    def read_regions(self, num_sites: int, sites: tuple[int, ...]) -> Sequence[Sequence[int]]:
+        """For each column of the values, the sites that are read at the end."""
+        return [(site,) for site in sites] if self.has_sites else [range(num_sites)]
+
+    def felt_patches(self, scene: Scene, region: Sequence[int], depth: int) -> list[Patch]:
+        """Independent parts of a circuit that together decide one value; none if no gate does."""
+        return [cones.whole(scene.geometry, depth)]
+
+    def saved_arguments(self) -> dict[str, Any]:
+        """The keyword arguments that rebuild a probe of ours, or the attributes of a user's."""
+        return dict(vars(self))
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def saved_arguments(self) -> dict[str, Any]:
-        """The keyword arguments that rebuild the probe."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Probe) or type(other) is not type(self):
             return False
-        return _same(
-            tuple(self.saved_arguments().values()), tuple(other.saved_arguments().values())
-        )
+        return _same(self.saved_arguments(), other.saved_arguments())
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -61,20 +100,38 @@ class Probe(ABC):
         return f"{type(self).__name__}({shown})"
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class RegionProbe(Probe):
-    """What a region shares with the rest of the chain: a value for each depth."""
+def checked_measurement(probe: Any, argument: Array, shape: tuple[int, ...] | None) -> Array:
+    """Call a user's ``measure``. ``shape`` is that of its earlier values, if there were any."""
+    name = f"{type(probe).__name__}.measure"
+    try:
+        returned = probe.measure(argument)
+    except Exception as error:
+        raise RuntimeError(
+            f"{name} raised {type(error).__name__} on an array of shape {argument.shape}: {error}"
+        ) from error
+    try:
+        value = np.array(returned)
+    except ValueError:  # It is ragged.
+        value = np.array(None)
+    if value.dtype.kind not in "biufc" or not value.size:
+        raise TypeError(f"{name} returned {checks.brief(returned)}; return a number or an array")
+    if not np.isfinite(value).all():
+        raise ValueError(f"{name} returned NaN or infinity: {checks.brief(value)}; keep it finite")
+    if shape not in (None, value.shape):
+        raise changed_shape(probe, shape, value.shape)
+    return value
 
-    region: tuple[int, ...]
 
-    def check_chain(self, q: int, num_sites: int) -> None:
-        checks.within("region", max(self.region, default=0), num_sites)
-
-    def complement(self, num_sites: int) -> tuple[int, ...]:
-        return tuple(sorted(set(range(num_sites)) - set(self.region)))
+def changed_shape(probe: Probe, before: Any, now: Any) -> ValueError:
+    return ValueError(
+        f"{type(probe).__name__}.measure changed the shape of its value from {before} to {now}; "
+        "return one shape for every circuit and depth"
+    )
 
 
 def _same(first: Any, second: Any) -> bool:
-    if isinstance(first, tuple) and isinstance(second, tuple):
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
+    if isinstance(first, tuple | list) and isinstance(second, tuple | list):
         return len(first) == len(second) and all(map(_same, first, second))
     return bool(np.array_equal(first, second))

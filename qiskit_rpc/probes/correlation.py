@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_rpc.probes.spreading import OperatorProbe
-from qiskit_rpc.probes.statistics import Mean
+from qiskit_rpc.probes.statistics import Mean, Statistic
 
 
 class Correlation(OperatorProbe):
@@ -21,7 +21,10 @@ class Correlation(OperatorProbe):
 
     label = "correlation"
     decays = True
-    ensemble_statistic = Mean(is_complex=True)
+
+    @property
+    def ensemble_statistic(self) -> Statistic:
+        return Mean(is_complex=True)
 
     def unscrambled(self) -> tuple[complex, complex]:
         return self.overlaps()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qiskit_rpc.basics import checks
+from qiskit_rpc.model.channels import Noise
 from qiskit_rpc.probes.spreading import SiteProbe
 
 
@@ -18,6 +19,8 @@ class Decorrelator(SiteProbe):
 
     label = "decorrelator"
     is_classical = True
+    # The copies suffer independent noise, which sets them apart anywhere.
+    noise_with_a_cone = Noise.NONE
 
     def __init__(self, origin: int) -> None:
         self._set(origin=checks.integer("origin", origin, 0))

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qiskit_rpc.basics.linalg import traceless, weight
+from qiskit_rpc.model import cones
+from qiskit_rpc.model.channels import Noise
+from qiskit_rpc.model.cones import Patch
+from qiskit_rpc.probes.base import Scene
 from qiskit_rpc.probes.spreading import OperatorProbe
 
 
@@ -22,3 +28,14 @@ class OTOC(OperatorProbe):
     def value_bound(self) -> float:
         a, b = traceless(self.a), traceless(self.b)
         return 2 * weight(a) * float(np.linalg.norm(b, 2)) ** 2
+
+    def felt_patches(self, scene: Scene, region: Sequence[int], depth: int) -> list[Patch]:
+        """Noise anywhere on the evolved operator changes its norm, and so the commutator's."""
+        if scene.noise is Noise.GENERAL:
+            return [cones.whole(scene.geometry, depth)]
+        patches = super().felt_patches(scene, region, depth)
+        if patches and scene.noise is Noise.UNITAL:
+            return [
+                cones.patch_of(scene.geometry, cones.future(scene.geometry, self.origin, depth))
+            ]
+        return patches

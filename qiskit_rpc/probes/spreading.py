@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, MatrixLike
 from qiskit_rpc.basics.linalg import clean_sum, mean_trace, traceless, weight
-from qiskit_rpc.probes.base import Probe
+from qiskit_rpc.model import cones
+from qiskit_rpc.model.channels import Noise
+from qiskit_rpc.model.cones import Patch
+from qiskit_rpc.probes.base import Probe, Scene
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -17,8 +21,20 @@ class SiteProbe(Probe):
 
     origin: int
 
+    has_sites = True
+    #: The worst noise under which nothing changes outside the light cone.
+    noise_with_a_cone = Noise.UNITAL
+
     def check_chain(self, q: int, num_sites: int) -> None:
         checks.within("origin", self.origin, num_sites)
+
+    def felt_patches(self, scene: Scene, region: Sequence[int], depth: int) -> list[Patch]:
+        geometry = scene.geometry
+        if scene.noise > self.noise_with_a_cone:
+            gates = cones.past(geometry, region, depth)
+            return [cones.patch_of(geometry, gates, also=[self.origin, *region])]
+        patch = cones.diamond(geometry, self.origin, region[0], depth)
+        return [patch] if len(patch.gates) else []
 
     def rounding_scale(self) -> float:
         return self.value_bound() / 100

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.probes import CorrelationSquared, Purity
+from qiskit_rpc.model.channels import Noise
+from qiskit_rpc.probes import CorrelationSquared, VectorProbe
 from qiskit_rpc.problems.problem import Problem, Realization
 
 
@@ -31,14 +32,15 @@ class Settings:
 class Engine(ABC):
     """Measures a probe on one circuit after another. It raises :class:`Unsupported` when built.
 
-    An observation has the problem's shape. For a mutual information it has a last axis more:
-    ``P_A``, ``P_B`` and ``P_AB``, each divided by its value at the start.
+    An observation has the problem's shape, and then that of one of the probe's readings.
     """
 
     #: Whether an observation is the circuit's value, and not just an unbiased estimate of it.
     is_exact = True
     #: The random vectors or trajectories behind an estimate.
     samples: int | None = None
+    #: Whether threads of one process can measure different circuits at once, to good effect.
+    suits_threads = False
 
     def __init__(self, problem: Problem[Any], settings: Settings) -> None:
         self.problem, self.settings = problem, settings
@@ -54,9 +56,11 @@ class Engine(ABC):
     def _refuse_noise(self) -> None:
         if self.settings.noise_model is not None:
             raise Unsupported("it takes no noise_model; use method='aer_density_matrix'")
+        if self.problem.noise is not Noise.NONE:
+            raise Unsupported("it takes no channel; use method='aer_density_matrix'")
 
     def _refuse_mixed_states(self) -> None:
-        if isinstance(self.problem.probe, Purity) and self.problem.probe.is_mixed():
+        if isinstance(self.problem.probe, VectorProbe) and self.problem.probe.is_mixed():
             raise Unsupported("it takes no mixed initial state; use method='aer_density_matrix'")
 
 

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Generic, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.memory import require_memory
-from qiskit_rpc.basics.seeds import Stream, generator
+from qiskit_rpc.basics.seeds import Stream, generator, kernel_key
+from qiskit_rpc.model import cones
 from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.model.channels import Channel, Noise, read_channel
 from qiskit_rpc.model.ensembles import Ensemble
+from qiskit_rpc.model.gates import Form
 from qiskit_rpc.model.geometry import Geometry
-from qiskit_rpc.probes import PROBES, Probe, Purity, SiteProbe
+from qiskit_rpc.probes import PROBES, Probe, SiteProbe
 
 P = TypeVar("P", bound=Probe, covariant=True)
 _Given = TypeVar("_Given", bound=Probe)
@@ -29,8 +32,10 @@ class Problem(Generic[P]):
     source: Ensemble | Brickwork
     probe: P
     depths: tuple[int, ...]
-    #: Empty for a probe of a region.
+    #: Empty unless the probe has a value for each site.
     sites: tuple[int, ...]
+    #: What follows each gate, on each of its sites.
+    channel: Channel | None = None
 
     @property
     def q(self) -> int:
@@ -38,17 +43,26 @@ class Problem(Generic[P]):
 
     @property
     def geometry(self) -> Geometry:
-        return Geometry.of(self.source)
+        return self.source.geometry
+
+    @property
+    def form(self) -> Form:
+        return self.source.gate_form
+
+    @property
+    def noise(self) -> Noise:
+        return Noise.NONE if self.channel is None else self.channel.noise
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """That of the values. A user's ``measure`` may add axes."""
         return (len(self.depths), len(self.sites)) if self.sites else (len(self.depths),)
 
     @cached_property
     def reached(self) -> Array:
-        """Which points of a site probe's table lie in the light cone."""
+        """Which points of a spreading probe's table lie in the light cone."""
         assert isinstance(self.probe, SiteProbe)
-        return self.geometry.reached(self.probe.origin, self.depths, self.sites)
+        return cones.reached(self.geometry, self.probe.origin, self.depths, self.sites)
 
     def reached_points(self) -> Iterator[tuple[tuple[int, int], int, int]]:
         """The table index, depth and site of each point in the light cone."""
@@ -56,36 +70,49 @@ class Problem(Generic[P]):
             yield (row, column), self.depths[row], self.sites[column]
 
     @cached_property
-    def _unscrambled_values(self) -> tuple[complex, complex]:
+    def _unscrambled(self) -> Array:
         assert isinstance(self.probe, SiteProbe)
-        return self.probe.unscrambled()
+        together, apart = self.probe.unscrambled()
+        at_origin = np.equal(self.sites, self.probe.origin) & ~self.reached
+        return checks.read_only(np.where(at_origin, together, apart))
 
     def unscrambled(self) -> Array:
-        """A fresh table for a site probe, already right outside the light cone."""
-        assert isinstance(self.probe, SiteProbe)
-        together, apart = self._unscrambled_values
-        return np.where(np.equal(self.sites, self.probe.origin) & ~self.reached, together, apart)
+        """The table of a spreading probe if no gate mattered: right outside the light cone."""
+        return self._unscrambled
 
-    def realization(self, seed: np.random.SeedSequence, index: int) -> Realization:
-        """The ``index``-th circuit. A fixed circuit keeps its initial state for every index."""
-        if isinstance(self.source, Brickwork):
-            circuit, state_index = self.source, 0
-        else:
-            circuit, state_index = self.source.sample(seed, realization=index), index
-        states: list[Array] = []
-        if isinstance(self.probe, Purity):
-            rng = generator(seed, state_index, Stream.STATES)
-            states = self.probe.initial_states(self.q, circuit.num_sites, rng)
-        return Realization(circuit, states, generator(seed, index, Stream.ESTIMATOR))
+    def realization(
+        self, seed: np.random.SeedSequence, index: int, repeats: int = 1
+    ) -> Realization:
+        """The ``index``-th estimate. Each circuit and initial state serves ``repeats`` of them."""
+        source, number = self.source, index // repeats
+        circuit = (
+            source if isinstance(source, Brickwork) else source.sample(seed, realization=number)
+        )
+        rng = partial(generator, seed, number, Stream.STATES)
+        return Realization(
+            circuit, self.probe.initial_states(self.q, circuit.num_sites, rng), seed, index
+        )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Realization:
     """One circuit, the state of each site if the probe has one, and an estimator's randomness."""
 
     circuit: Brickwork
-    states: list[Array]
-    rng: np.random.Generator
+    states: Sequence[Array]
+    seed: np.random.SeedSequence
+    index: int
+    _rng: np.random.Generator | None = field(default=None, init=False)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        if self._rng is None:
+            self._rng = generator(self.seed, self.index, Stream.ESTIMATOR)
+        return self._rng
+
+    def kernel_rng(self) -> Array:
+        """The state of a generator for compiled code, which advances it in place."""
+        return np.array([kernel_key(self.seed, self.index)], dtype=np.uint64)
 
 
 def pose(
@@ -93,31 +120,40 @@ def pose(
     probe: _Given,
     depths: Iterable[int] | None = None,
     sites: Iterable[int] | None = None,
+    channel: Any = None,
 ) -> Problem[_Given]:
-    checks.instance("probe", probe, Probe, f"an instance of one of {', '.join(PROBES)}")
+    kinds = f"one of {', '.join(PROBES)}, or of your own StateProbe or ConfigurationProbe"
+    checks.instance("probe", probe, Probe, f"an instance of {kinds}")
     name = type(probe).__name__
-    if probe.is_classical and not source.is_permutation:
+    require_memory(64 * source.num_sites, f"num_sites={source.num_sites}", "use a shorter chain")
+    probe.check_chain(source.q, source.num_sites)
+    if probe.is_classical and source.gate_form is Form.MATRICES:
         raise ValueError(
             f"probe={name} is classical, and the gates of {source} do not permute basis states; "
             "use permutation gates, or its quantum twin (OTOC or Purity)"
         )
-    require_memory(64 * source.num_sites, f"num_sites={source.num_sites}", "use a shorter chain")
-    probe.check_chain(source.q, source.num_sites)
-    rows = _selection("depths", depths, source.depth + 1, "depth")
-    if not isinstance(probe, SiteProbe):
+    rows, noise = (
+        _selection("depths", depths, source.depth + 1, "depth"),
+        read_channel(channel, source.q),
+    )
+    if probe.runs_user_code or not probe.has_sites:
         if sites is not None:
-            raise ValueError(
-                f"sites={checks.brief(sites)} was given, but {name} has one value a depth; "
-                "choose its region instead"
+            remedy = (
+                "choose them in its measure"
+                if probe.runs_user_code
+                else "choose its region instead"
             )
-        return Problem(source, probe, rows, ())
+            raise ValueError(
+                f"sites={checks.brief(sites)} was given, but {name} has one value a depth; {remedy}"
+            )
+        return Problem(source, probe, rows, (), noise)
     columns = _selection("sites", sites, source.num_sites, "site")
     require_memory(
         64 * len(rows) * len(columns),
         f"a table of {len(rows)} depths by {len(columns)} sites",
         "ask for fewer with depths= and sites=",
     )
-    return Problem(source, probe, rows, columns)
+    return Problem(source, probe, rows, columns, noise)
 
 
 def _selection(name: str, chosen: Iterable[int] | None, limit: int, unit: str) -> tuple[int, ...]:

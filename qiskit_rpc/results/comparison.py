@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,10 @@ from scipy.special import stdtrit
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.model import cones
+from qiskit_rpc.model.gates import Form
 from qiskit_rpc.probes import SiteProbe
+from qiskit_rpc.results.descriptions import has_same_noise, noise_of
 from qiskit_rpc.results.result import Result
 
 _TABLE_ROWS = 40
@@ -31,6 +34,8 @@ class Comparison:
     z: Array
     #: The largest ``|z|`` that chance explains, given the numbers of points and samples.
     threshold: float
+    #: How the noise of the two differs, if it does.
+    _caveat: str = field(default="", kw_only=True)
 
     @property
     def max_z(self) -> float:
@@ -48,7 +53,7 @@ class Comparison:
     def __repr__(self) -> str:
         result, size = self.sampled, self.z.size
         worst = np.argsort(-np.abs(self.z), axis=None, kind="stable")[:_TABLE_ROWS]
-        places = {k: v.ravel() for k, v in result.coordinates().items() if k in ("depth", "site")}
+        places = {k: v.ravel() for k, v in result.coordinates().items() if k not in ("t", "x")}
         rows = [[*places, "sampled", "error", "exact", "z"]]
         for index in sorted(worst):
             numbers = result.values.flat[index], result.error.flat[index], self.expected.flat[index]
@@ -61,6 +66,7 @@ class Comparison:
             lines.append(f"(the {_TABLE_ROWS} largest |z| of {size} points)")
         if skipped := int(np.isnan(self.z).sum()):
             lines.append(f"({skipped} flagged points were left out)")
+        lines += [f"({self._caveat})"] * bool(self._caveat)
         verdict = "agrees" if self.agrees else "DISAGREES"
         lines.append(f"{verdict}: max |z| = {self.max_z:.2f}, threshold {self.threshold:.2f}")
         return "\n".join(lines)
@@ -73,7 +79,13 @@ def compare(
 
     The threshold on ``|z|`` is Student's, corrected for the number of points by Bonferroni's
     rule. A sample can miss rare circuits, and then its standard error is too small, or zero. So
-    each variance is widened by what such circuits would add if the exact value were right.
+    each variance is widened by what such circuits would add if the exact value were right. Flagged
+    points are left out, and there is a warning if the two results have different channels.
+
+    >>> import qiskit_rpc as rpc
+    >>> case = rpc.HaarBrickwork(2, 6, 4), rpc.Purity(range(3))
+    >>> rpc.compare(rpc.estimate(*case, realizations=100, seed=1), rpc.exact.average(*case)).agrees
+    True
 
     Args:
         sampled: A result with errors, from :func:`estimate`, :func:`evaluate` or an experiment.
@@ -87,9 +99,14 @@ def compare(
     if not 0 < significance < 1:
         raise ValueError(f"significance must lie between 0 and 1, got {significance}")
     expected, expected_error = values_on(sampled, exact)
+    caveat = _caveat(sampled, exact) if isinstance(exact, Result) else ""
     usable = ~(np.isnan(sampled.values) | np.isnan(expected))
+    if sampled.flagged is not None:
+        usable &= ~sampled.flagged
     if not usable.any():
-        raise ValueError("every point of sampled is flagged; compare its .raw, or take more shots")
+        raise ValueError(
+            "every point of sampled is flagged; compare its .raw, or take more shots or samples"
+        )
     if np.isnan(sampled.error + expected_error)[usable].any():
         raise ValueError("a result of one circuit has no standard error; use realizations >= 2")
     difference = sampled.values - expected
@@ -102,9 +119,21 @@ def compare(
             variance += np.abs(difference) * _reach(exact, sampled.values) / _count(exact)
         counts.append(_count(exact))
     z = (np.abs(difference) if np.iscomplexobj(difference) else difference) / np.sqrt(variance)
+    z = np.where(usable, z, np.nan)
     freedom = min((count - 1 for count in counts if count > 1), default=np.inf)
     threshold = -stdtrit(freedom, significance / (2 * usable.sum()))
-    return Comparison(sampled, expected, z, float(threshold))
+    return Comparison(sampled, expected, z, float(threshold), _caveat=caveat)
+
+
+def _caveat(sampled: Result, exact: Result) -> str:
+    if has_same_noise(sampled, exact):
+        return ""
+    ours, theirs = (noise_of(result) or "no noise" for result in (sampled, exact))
+    caveat = f"the sample has {ours} and the reference {theirs}, so they need not agree"
+    # Holding a noise model's run against the ideal average is how one sees its effect.
+    if "noise_model" not in sampled.options | exact.options:
+        warnings.warn(f"{caveat}; give both the same channel=", stacklevel=3)
+    return caveat
 
 
 def values_on(result: Result, reference: Result | ArrayLike) -> tuple[Array, Array]:
@@ -115,7 +144,8 @@ def values_on(result: Result, reference: Result | ArrayLike) -> tuple[Array, Arr
         if values.shape not in (shape, ()):
             raise ValueError(f"exact has shape {values.shape}; give values of shape {shape}")
         return np.broadcast_to(values if values.imag.any() else values.real, shape), np.zeros(shape)
-    if (reference.sites is None) != (result.sites is None):
+    is_alike = result.sites is not None or reference.values.shape[1:] == shape[1:]
+    if (reference.sites is None) != (result.sites is None) or not is_alike:
         raise ValueError(f"{result.probe} and {reference.probe} have unlike shapes; use one probe")
     if len({(each.ensemble.num_sites, each.ensemble.depth) for each in (result, reference)}) > 1:
         raise ValueError(
@@ -123,7 +153,7 @@ def values_on(result: Result, reference: Result | ArrayLike) -> tuple[Array, Arr
             "num_sites and depth, or pass the reference's values as an array"
         )
     axes = []
-    for name in ("depths", "sites")[: len(shape)]:
+    for name in ("depths", "sites")[: 1 + (result.sites is not None)]:
         wanted, present = getattr(result, name), getattr(reference, name)
         if len(missing := np.setdiff1d(wanted, present)):
             raise ValueError(
@@ -142,6 +172,8 @@ def _count(result: Result) -> int:
 def _rounding(result: Result, expected: Array) -> Array:
     single = result.options.get("aer_options", {}).get("precision") == "single"
     size = np.abs(expected) + result.probe.rounding_scale()
+    if result.probe.runs_user_code:
+        size = size + np.abs(expected).max()
     return np.asarray((2e-5 if single else 1e-10) * size + 1e-150)
 
 
@@ -160,11 +192,13 @@ def _reach(result: Result, expected: Array) -> Array | float:
         np.where(wanted.imag > 0, above.imag, below.imag),
     )
     probe = result.probe
-    if not (isinstance(probe, SiteProbe) and result.ensemble.is_permutation):
+    if not (isinstance(probe, SiteProbe) and result.ensemble.gate_form is not Form.MATRICES):
         return np.asarray(reach)
     # Permutations give discrete values. What one site saw could have happened on any other, and
     # a point in the light cone that saw no event at all could take any value.
-    inside = Geometry.of(result.ensemble).reached(probe.origin, result.depths, result.sites)
+    assert result.sites is not None
+    geometry, points = result.ensemble.geometry, (result.depths.tolist(), result.sites.tolist())
+    inside = cones.reached(geometry, probe.origin, *points)
     uneventful = np.abs(above + below) <= 1e-5 * probe.value_bound()
     pooled = np.nan_to_num(reach).max(axis=1, keepdims=True)
     return np.where(inside, np.where(uneventful, probe.value_bound(), pooled), reach)

@@ -2,45 +2,100 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.fingerprints import alike
+from qiskit_rpc.model import channels
 from qiskit_rpc.model.brickwork import Brickwork
+from qiskit_rpc.results import records
 from qiskit_rpc.results.result import Result
 
 
 def traits(result: Result) -> dict[str, str]:
     """Phrases for the circuits. An empty one stands for the usual choice."""
-    source = result.ensemble
+    source, geometry = result.ensemble, result.ensemble.geometry
     if isinstance(source, Brickwork):
         gates = f"one circuit of {'permutation' if source.is_permutation else 'unitary'} gates"
     else:
-        gates = "permutation gates" if source.is_permutation else "Haar gates"
+        gates = source.title
+    period = getattr(source, "period", None)
     return {
         "gates": gates,
         "q": f"q = {source.q}",
         "num_sites": f"{source.num_sites} sites",
-        "boundary": source.boundary,
-        "noise": "with a noise model" * ("noise_model" in result.options),
+        "layout": geometry.chain or f"layout of {geometry.width}-site gates",
+        "period": f"period {period}" if period else "",
+        "noise": noise_of(result),
     }
 
 
 def differences(result: Result, *others: Result) -> list[str]:
     """Phrases for all in which a result's task differs from that of any other."""
-    found = [
-        text or f"no {key}"
-        for key, text in traits(result).items()
-        if any(traits(other)[key] != text for other in others)
-    ]
-    probe = result.probe
-    if any(type(other.probe) is not type(probe) for other in others):
-        return [*found, type(probe).__name__]
-    for name, value in probe.saved_arguments().items():
-        theirs = [other.probe.saved_arguments().get(name) for other in others]
-        # Operators and states of another size are implied by another q.
-        is_implied = hasattr(value, "shape") and all(
-            getattr(each, "shape", None) != value.shape or each is value for each in theirs
+    ours = traits(result)
+    found: dict[str, str] = {}
+    for other in others:
+        theirs = traits(other)
+        found |= {key: text or f"no {key}" for key, text in ours.items() if theirs[key] != text}
+        if ours == theirs and not has_same_noise(result, other):
+            found["noise"] = "other noise"
+        if ours == theirs and not alike(*(_circuits(each) for each in (result, other))):
+            found["gates"] = "other circuits"
+    phrases = [found[key] for key in ours if key in found]
+    (name, arguments), *rest = (_probe(each) for each in (result, *others))
+    if any(other != name for other, _ in rest):
+        return [*phrases, name]
+    for key in dict.fromkeys(key for each in (arguments, *(a for _, a in rest)) for key in each):
+        value, values = (
+            arguments.get(key, getattr(result.probe, key, None)),
+            [a.get(key) for _, a in rest],
         )
-        if not all(alike(value, each) for each in theirs) and not (is_implied and found):
+        # Operators and states of another size are implied by another q.
+        is_implied = "q" in found and isinstance(value, np.ndarray)
+        if not is_implied and not all(alike(arguments.get(key), each) for each in values):
             shown = checks.summary(value)
-            found.append(f"another {name}" if shown.startswith("<") else f"{name} = {shown}")
-    return found
+            phrases.append(
+                f"another {key}" if shown.startswith("<") or key == "code" else f"{key} = {shown}"
+            )
+    return phrases
+
+
+def _circuits(result: Result) -> records.Record:
+    record = records.source_record(result.ensemble)
+    is_chain = result.ensemble.geometry.chain is not None
+    return record | {"depth": 0} | ({"boundary": None, "layout": None} if is_chain else {})
+
+
+def _probe(result: Result) -> tuple[str, records.Record]:
+    record = records.probe_record(result.probe)
+    if (kind := record.pop("kind")) != "described":
+        return kind, record
+    return record["name"], record["arguments"] | {"code": record["code"]}
+
+
+def _channel(result: Result) -> channels.Channel | None:
+    channel = channels.read_channel(result.options.get("channel"), result.ensemble.q)
+    return None if channel is None or channel.noise is channels.Noise.NONE else channel
+
+
+def has_same_noise(first: Result, second: Result) -> bool:
+    """Channels count as equal if they act alike, whatever their Kraus matrices."""
+    ours, theirs = (None if c is None else c.tensor + 0j for c in map(_channel, (first, second)))
+    return alike(ours, theirs) and alike(*(r.options.get("noise_model") for r in (first, second)))
+
+
+def noise_of(result: Result) -> str:
+    if (channel := _channel(result)) is None:
+        return "a noise model" * ("noise_model" in result.options)
+    q, tensor = result.ensemble.q, channel.tensor.real
+    guesses = {
+        channels.depolarizing: q * tensor[0, 0, 1, 1],
+        channels.dephasing: 1 - tensor[0, 1, 0, 1],
+        channels.amplitude_damping: tensor[0, 0, 1, 1],
+    }
+    for family, p in guesses.items():
+        if 0 <= p <= 1 and alike(
+            channels.Channel(np.array(family(q, p))).tensor + 0j, channel.tensor + 0j
+        ):
+            return f"{family.__name__.replace('_', ' ')} {p:.4g}"
+    return "a channel"

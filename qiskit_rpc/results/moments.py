@@ -25,6 +25,17 @@ class Moments:
         scatter = np.broadcast_to(0.0, (*components.shape, components.shape[-1]))
         return cls(1, components, scatter, components, components)
 
+    def add(self, components: Array) -> Moments:
+        """A merge with one observation, in fewer passes over memory."""
+        count, step = self.count + 1, components - self.mean
+        share = step * (1 / count)
+        step *= self.count
+        scatter = step[..., :, None] * share[..., None, :]
+        scatter += self.scatter
+        share += self.mean
+        extremes = np.minimum(self.minimum, components), np.maximum(self.maximum, components)
+        return Moments(count, share, scatter, *extremes)
+
     def merge(self, other: Moments) -> Moments:
         count, step = self.count + other.count, other.mean - self.mean
         between = step[..., :, None] * (step * (self.count * other.count / count))[..., None, :]

@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
-import csv
-import io
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
 
+from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.fingerprints import alike
 from qiskit_rpc.basics.version import installed_versions
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.ensembles import Ensemble
-from qiskit_rpc.model.geometry import Geometry
 from qiskit_rpc.probes import Probe, SiteProbe
+from qiskit_rpc.probes.statistics import Mean
 from qiskit_rpc.problems.problem import Problem
-from qiskit_rpc.results import archive, records
+from qiskit_rpc.results import archive, export, records
 from qiskit_rpc.results.archive import PathLike
+from qiskit_rpc.results.moments import Moments
+from qiskit_rpc.results.statistics import jackknife, summarise
 
-_FORMAT = archive.Format("result", version=1)
+_FORMAT = archive.Format("result", version=2)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The values of a probe, from any method."""
 
-    #: One row for each of :attr:`depths`, and one column for each of :attr:`sites` if any.
+    #: One row for each of :attr:`depths`, and one column for each of :attr:`sites` if any. A
+    #: user's probe has the axes of its ``measure`` there.
     values: Array
     #: The standard error, or the numerical error of an exact method. For complex values it is
     #: the error of the real and imaginary parts added in quadrature.
@@ -56,8 +59,47 @@ class Result:
     raw: Result | None = None
     #: For an experiment, the share of shots in which a site was found in an unused state.
     leakage: Array | None = None
-    #: For an experiment, the points that could not be mitigated. Their values are NaN.
+    #: The points that are lost in noise: those of an experiment that could not be mitigated,
+    #: whose values are NaN, and Monte Carlo purities that cannot be told from 0.
     flagged: Array | None = None
+    #: The components that were averaged, for each circuit; and their sums, if values are no means.
+    _kept: Array | None = None
+    _sums: Moments | None = None
+
+    @property
+    def per_circuit(self) -> Array | None:
+        """With ``keep=True``, the values of each circuit, along a leading axis."""
+        return None if self._kept is None else self.probe.ensemble_statistic.value(self._kept)
+
+    def statistic(self, function: Callable[[Array], Any]) -> tuple[Any, Any]:
+        """``function(values)``, and its standard error by the jackknife over circuits.
+
+        All points come from the same circuits, so their errors are correlated, and a fit that takes
+        them as independent understates its own. This repeats the function with each circuit left
+        out in turn, which needs ``keep=True``. Flagged points reach the function as NaN.
+
+        >>> import numpy as np, qiskit_rpc as rpc
+        >>> ensemble, probe = rpc.PermutationBrickwork(3, 60, 30), rpc.Decorrelator(30)
+        >>> result = rpc.estimate(ensemble, probe, realizations=50, seed=1, keep=True)
+        >>> slope, error = result.statistic(lambda v: np.polyfit(result.t, v.sum(axis=1), 1)[0])
+
+        Args:
+            function: From an array like :attr:`values` to a number or an array. It must be smooth
+                in the values, which a maximum or a median is not.
+        """
+        checks.instance("function", function, Callable, "a function of the values")
+        if self._kept is None or len(self._kept) < 2:
+            raise ValueError(
+                "statistic needs the values of at least two circuits; run estimate with keep=True"
+            )
+
+        def value_of(mean: Array) -> Array:
+            values = self.probe.ensemble_statistic.value(mean)
+            return values if self.flagged is None else np.where(self.flagged, np.nan, values)
+
+        return function(value_of(self._kept.mean(axis=0))), jackknife(
+            function, value_of, self._kept
+        )
 
     @property
     def t(self) -> Array:
@@ -70,11 +112,12 @@ class Result:
 
         On a ring it is taken the shorter way round. The paper's origin is even; an odd one sees
         the mirror image of that circuit, so ``x`` then runs leftwards and the closed forms
-        still apply. It is ``None`` for a probe of a region.
+        still apply. It is ``None`` for a probe with no origin, and for any other layout.
         """
-        if not isinstance(self.probe, SiteProbe):
+        geometry = self.ensemble.geometry
+        if not (isinstance(self.probe, SiteProbe) and geometry.chain):
             return None
-        geometry, origin = Geometry.of(self.ensemble), self.probe.origin
+        origin = self.probe.origin
         if origin % 2:
             return geometry.offset(origin, self.sites) / 2
         return geometry.offset(self.sites, origin) / 2
@@ -90,53 +133,80 @@ class Result:
 
     def to_csv(self, path: PathLike | IO[Any]) -> None:
         """Write one row for each point, for other programs, to a path or an open file."""
-        columns = self.coordinates()
-        if np.iscomplexobj(self.values):
-            columns |= {"value": self.values.real, "value_imag": self.values.imag}
-        else:
-            columns["value"] = self.values
-        columns["error"] = self.error
-        if self.raw is not None:
-            columns |= {"raw_value": self.raw.values, "raw_error": self.raw.error}
-        for name in ("leakage", "flagged"):
-            if getattr(self, name) is not None:
-                columns[name] = getattr(self, name)
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(columns)
-        writer.writerows(zip(*(array.ravel().tolist() for array in columns.values()), strict=True))
-        archive.write_text(path, text.getvalue())
+        archive.write_text(path, export.as_csv(self))
+
+    def to_xarray(self) -> Any:
+        """The arrays as an ``xarray.Dataset``, labelled. It needs the extra ``xarray``."""
+        return export.as_dataset(self)
 
     def is_same_run(self, other: Result) -> bool:
-        """Whether the two differ at most in the number of circuits."""
+        """Whether the two differ at most in the number of circuits.
+
+        :meta private:
+        """
         keys = "ensemble", "probe", "method", "depths", "sites", "seed", "options"
         ours, theirs = self._record(), other._record()
         return all(alike(ours[key], theirs[key]) for key in keys)
 
     def coordinates(self) -> dict[str, Array]:
-        if self.sites is None:
-            return {"depth": self.depths, "t": self.t}
-        depth, site = np.meshgrid(self.depths, self.sites, indexing="ij")
-        t, x = np.meshgrid(self.t, np.asarray(self.x), indexing="ij")
-        return {"depth": depth, "site": site, "t": t, "x": x}
+        """Each coordinate of each point, shaped like the values.
+
+        :meta private:
+        """
+        places: Any = np.indices(self.values.shape, sparse=True)
+        found = {"depth": self.depths[places[0]]}
+        if self.sites is not None:
+            found["site"] = self.sites[places[1]]
+        else:
+            found |= dict(zip(export.index_names(self.values.ndim - 1), places[1:], strict=True))
+        found["t"] = self.t[places[0]]
+        if (x := self.x) is not None:
+            found["x"] = x[places[1]]
+        return {name: np.broadcast_to(each, self.values.shape) for name, each in found.items()}
+
+    def moments(self) -> Moments | None:
+        """The sums over circuits, if they are held or follow from the values and errors.
+
+        :meta private:
+        """
+        statistic, count = self.probe.ensemble_statistic, self.realizations or 0
+        if self._sums is not None or not isinstance(statistic, Mean):
+            return self._sums
+        mean = statistic.components(self.values)
+        ends = [self.values] * 2 if self.extremes is None else self.extremes
+        # Only the trace of the scatter enters the error.
+        scatter = np.zeros((*mean.shape, mean.shape[-1]))
+        scatter[..., 0, 0] = np.nan_to_num(self.error) ** 2 * count * (count - 1)
+        return Moments(count, mean, scatter, *map(statistic.components, ends))
+
+    def kept_components(self) -> Array | None:
+        """:meta private:"""
+        return self._kept
 
     def _record(self) -> dict[str, Any]:
-        return vars(self) | {
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {
             "ensemble": records.source_record(self.ensemble),
             "probe": records.probe_record(self.probe),
             "seed": records.seed_record(self.seed),
             "raw": None if self.raw is None else self.raw._record(),
+            "kept": self._kept,
+            "sums": None if self._sums is None else vars(self._sums),
         }
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Result:
+        # Version 1 lacks these two, and is otherwise the same.
+        kept, sums = record.pop("kept", None), record.pop("sums", None)
         rebuilt: dict[str, Any] = {
             "ensemble": records.source_from(record["ensemble"]),
             "probe": records.probe_from(record["probe"]),
             "seed": records.seed_from(record["seed"]),
             "raw": None if record["raw"] is None else cls._from_record(record["raw"]),
         }
-        return cls(**(record | rebuilt))
+        return cls(
+            **(record | rebuilt), _kept=kept, _sums=None if sums is None else Moments(**sums)
+        )
 
     def __repr__(self) -> str:
         how = {"method": self.method, "realizations": self.realizations, "seed": self.seed}
@@ -147,6 +217,8 @@ class Result:
         errors = self.error[np.isfinite(self.error)]
         largest = f"{errors.max():.2g}" if errors.size else "unknown"
         axes = "depth" if self.sites is None else "depth (rows) and site (columns)"
+        if self.flagged is not None and self.flagged.any():
+            largest += f", {self.flagged.sum()} flagged as lost in noise"
         return (
             f"Result of {self.probe}\n  on {self.ensemble}\n  {made}\n"
             f"  values by {axes}, largest error {largest}:\n  {values}"
@@ -163,3 +235,11 @@ def result_of(problem: Problem[Probe], values: Array, error: Array, **how: Any) 
         sites=np.array(problem.sites) if problem.sites else None,
         **how,
     )
+
+
+def result_of_sums(
+    problem: Problem[Probe], moments: Moments, kept: Array | None, **how: Any
+) -> Result:
+    values, error, extremes = summarise(problem.probe, moments)
+    sums = None if isinstance(problem.probe.ensemble_statistic, Mean) else moments
+    return result_of(problem, values, error, extremes=extremes, _kept=kept, _sums=sums, **how)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from qiskit_rpc.basics import fingerprints
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.seeds import root_seed
 from qiskit_rpc.basics.version import installed_versions
 from qiskit_rpc.results import archive, records
 from qiskit_rpc.results.archive import PathLike
 from qiskit_rpc.results.moments import Moments
+from qiskit_rpc.sampling.tally import Tally
 from qiskit_rpc.sampling.task import Task
 
 _FORMAT = archive.Format("checkpoint", version=2)
@@ -26,23 +28,28 @@ class Checkpoint:
         self.path: Path = archive.writable_path("checkpoint", path)
         self._task: dict[str, Any] | None = None
         self._moments: Moments | None = None
+        self._kept: Array | None = None
         self._due = 0.0
         if self.path.exists():
-            self._task, self._moments = archive.read(self.path, _FORMAT, _contents)
+            self._task, self._moments, self._kept = archive.read(self.path, _FORMAT, _contents)
 
     @property
     def seed(self) -> np.random.SeedSequence | None:
         return None if self._task is None else root_seed(records.seed_from(self._task["seed"]))
 
-    def resume(self, task: Task, realizations: int) -> Moments | None:
-        """The sums so far, if they belong to this task."""
-        wanted = task.identity()
+    def resume(self, task: Task, first: int, tally: Tally) -> None:
+        """Hand the sums so far to the tally, if they belong to this task."""
+        wanted, realizations = task.identity() | {"first": first, "keep": tally.keep}, tally.total
         stored = self._task or wanted
         if isinstance(stored["draws"], np.ndarray):
             # Version 1 kept other draws, and is judged by those.
-            gates = records.released_witness(task.engine.problem.source, task.seed)
-            is_same = fingerprints.alike(gates, stored["draws"])
+            is_same = fingerprints.alike(
+                wanted["ensemble"], stored["ensemble"]
+            ) and fingerprints.alike(
+                records.released_witness(task.engine.problem.source, task.seed), stored["draws"]
+            )
             stored = stored | {"draws": wanted["draws"] if is_same else None}
+            stored |= {"channel": None, "first": 0, "keep": False}
         differing = [key for key in wanted if not fingerprints.alike(wanted[key], stored.get(key))]
         if differing == ["draws"]:
             raise ValueError(
@@ -63,20 +70,23 @@ class Checkpoint:
                 f"than realizations={realizations}; ask for at least as many, or name another file"
             )
         self._task = stored
-        return self._moments
+        if self._moments is not None:
+            tally.restore(self._moments, self._kept)
+        self._kept = None
 
-    def save_if_due(self, moments: Moments) -> None:
+    def save_if_due(self, tally: Tally) -> None:
         if time.monotonic() >= self._due:
-            self.save(moments)
+            self.save(tally)
 
-    def save(self, moments: Moments) -> None:
-        if moments is self._moments:
+    def save(self, tally: Tally) -> None:
+        if (moments := tally.moments) is self._moments:
             return
         started = time.monotonic()
         record = {
             "fingerprint": fingerprints.fingerprint(self._task),
             "task": self._task,
             "sums": vars(moments),
+            "kept": tally.kept,
             "versions": installed_versions(),
         }
         archive.write(self.path, _FORMAT, record)
@@ -84,7 +94,7 @@ class Checkpoint:
         self._due = now + max(_SECONDS_BETWEEN_SAVES, 20 * (now - started))
 
 
-def _contents(record: dict[str, Any]) -> tuple[dict[str, Any], Moments]:
+def _contents(record: dict[str, Any]) -> tuple[dict[str, Any], Moments, Array | None]:
     if fingerprints.fingerprint(record["task"]) != record["fingerprint"]:
         raise ValueError("the task does not match its fingerprint")
-    return record["task"], Moments(**record["sums"])
+    return record["task"], Moments(**record["sums"]), record.get("kept")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,15 @@ from qiskit_rpc.basics.progress import progress_bar
 from qiskit_rpc.basics.seeds import Seed, recorded_seed, root_seed
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.ensembles import Ensemble, check_ensemble
+from qiskit_rpc.native.monte_carlo import MonteCarloEngine, unresolved
 from qiskit_rpc.probes import Probe
 from qiskit_rpc.problems.engine import Settings
-from qiskit_rpc.problems.problem import pose
+from qiskit_rpc.problems.problem import Problem, pose
 from qiskit_rpc.results.archive import PathLike
-from qiskit_rpc.results.moments import Moments
-from qiskit_rpc.results.result import Result, result_of
-from qiskit_rpc.results.statistics import summarise
+from qiskit_rpc.results.result import Result, result_of_sums
 from qiskit_rpc.sampling import methods, workers
 from qiskit_rpc.sampling.checkpoint import Checkpoint
+from qiskit_rpc.sampling.tally import Tally
 from qiskit_rpc.sampling.task import Task
 
 
@@ -38,32 +39,43 @@ def evaluate(
     repeats: int = 16,
     noise_model: NoiseModel | None = None,
     aer_options: Mapping[str, Any] | None = None,
+    channel: Any = None,
+    realization: int = 0,
     progress: bool | None = None,
 ) -> Result:
     """The value of a probe on one circuit.
 
     Where the method is exact, ``.error`` is zero. Where it samples a trace, the value is the
-    mean of ``repeats`` independent estimates, with its standard error. A :class:`Purity` with no
-    given state starts from one Haar-random product state, drawn from ``seed``.
+    mean of ``repeats`` independent estimates, with its standard error.
+
+    >>> import qiskit_rpc as rpc
+    >>> cnot = rpc.Brickwork(2, 2, [[[0, 3, 2, 1]]])
+    >>> plus, zero = [0.5**0.5, 0.5**0.5], [1, 0]
+    >>> rpc.evaluate(cnot, rpc.Purity([0], site_states=[plus, zero])).values
+    array([1. , 0.5])
+
+    Args:
+        repeats: The number of estimates of a sampled value.
+        realization: Which of the seed's random initial states to take, for a probe that is given
+            none. With ``ensemble.sample(seed, realization=i)``, it repeats circuit ``i`` of
+            :func:`estimate`.
 
     The other arguments are those of :func:`estimate`.
     """
     checks.instance("circuit", circuit, Brickwork, "a Brickwork (for an ensemble, use estimate)")
-    problem = pose(circuit, probe, depths, sites)
-    settings = _settings(samples, checks.integer("repeats", repeats, 2), noise_model, aer_options)
-    task = Task(*methods.choose(problem, method, settings), root_seed(seed))
-    count = 1 if task.engine.is_exact else settings.repeats
-    values, error, extremes = summarise(probe, _accumulate(task, count, None, None, progress))
-    return result_of(
-        problem,
-        values,
-        np.zeros_like(error) if task.engine.is_exact else error,
-        extremes=extremes,
-        method=task.method,
-        seed=recorded_seed(task.seed),
-        realizations=1,
-        options=task.options() | ({} if task.engine.is_exact else {"repeats": count}),
+    problem = pose(circuit, probe, depths, sites, channel)
+    repeats, number = (
+        checks.integer("repeats", repeats, 2),
+        checks.integer("realization", realization, 0),
     )
+    settings = _settings(problem, samples, repeats, noise_model, aer_options)
+    method, engine = methods.choose(problem, method, settings)
+    tally = Tally(problem, 1 if engine.is_exact else repeats, keep=False)
+    task = Task(method, engine, root_seed(seed), tally.total)
+    _accumulate(task, number * tally.total, tally, None, None, progress)
+    options = {"realization": number, "repeats": 0 if engine.is_exact else repeats}
+    result = _result(task, tally, 1, options)
+    return replace(result, error=np.zeros_like(result.error)) if engine.is_exact else result
 
 
 def estimate(
@@ -80,16 +92,25 @@ def estimate(
     aer_options: Mapping[str, Any] | None = None,
     executor: Any = None,
     checkpoint: PathLike | None = None,
+    channel: Any = None,
+    keep: bool = False,
+    first: int = 0,
     progress: bool | None = None,
 ) -> Result:
     """The average of a probe over sampled circuits, with its standard error.
 
+    >>> import qiskit_rpc as rpc
+    >>> ensemble, probe = rpc.PermutationBrickwork(3, 100, 20), rpc.Decorrelator(origin=50)
+    >>> rpc.estimate(ensemble, probe, realizations=10, seed=1).values.shape
+    (21, 100)
+
     Args:
-        ensemble: A :class:`PermutationBrickwork` or :class:`HaarBrickwork`.
+        ensemble: Which circuits, such as a :class:`PermutationBrickwork`.
         probe: What to measure.
         realizations: The number of circuits. With only one, the error is NaN.
         method: ``"native"``, ``"aer_stabilizer"``, ``"aer_statevector"``,
-            ``"aer_density_matrix"``, or ``"auto"`` for the first of these that fits.
+            ``"aer_density_matrix"``, ``"monte_carlo"``, or ``"auto"`` for the first of these that
+            fits.
         seed: An int, a ``SeedSequence``, a ``Generator`` or ``None``. Circuit ``i`` is
             ``ensemble.sample(seed, realization=i)``, whatever the other arguments.
         depths: The rows to compute; all by default.
@@ -103,34 +124,36 @@ def estimate(
             one thread.
         checkpoint: A file that keeps the sums as the run goes. The same call resumes from it, and
             more ``realizations`` extend it. With ``seed=None``, its own seed is used.
+        channel: Noise that follows each gate on each of its sites: a list of ``q × q`` Kraus
+            matrices, as in :mod:`~qiskit_rpc.channels`, or a Qiskit channel. It runs on
+            ``"aer_density_matrix"``, and has an exact average.
+        keep: Whether to keep each circuit's values, for :attr:`Result.per_circuit` and
+            :meth:`Result.statistic`.
+        first: The number of the first circuit. :func:`merge` joins runs of different ranges.
         progress: Whether to show a bar. By default a run that lasts over a second shows one, on
             a terminal or in a notebook.
     """
     check_ensemble(ensemble)
-    problem = pose(ensemble, probe, depths, sites)
-    realizations = checks.integer("realizations", realizations, 1)
+    problem = pose(ensemble, probe, depths, sites, channel)
+    checks.instance("keep", keep, bool | np.bool_, "True or False")
+    tally = Tally(problem, checks.integer("realizations", realizations, 1), bool(keep))
+    first = checks.integer("first", first, 0)
     workers.check_executor(executor)
-    settings = _settings(samples, 1, noise_model, aer_options)
+    settings = _settings(problem, samples, 1, noise_model, aer_options)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None and store is not None:
         seed = store.seed
     task = Task(*methods.choose(problem, method, settings), root_seed(seed))
-    moments = _accumulate(task, realizations, executor, store, progress)
-    values, error, extremes = summarise(probe, moments)
-    return result_of(
-        problem,
-        values,
-        error,
-        extremes=extremes,
-        method=task.method,
-        seed=recorded_seed(task.seed),
-        realizations=realizations,
-        options=task.options(),
-    )
+    _accumulate(task, first, tally, executor, store, progress)
+    return _result(task, tally, tally.total, {"first": first})
 
 
 def _settings(
-    samples: int | None, repeats: int, noise_model: Any, aer_options: Mapping[str, Any] | None
+    problem: Problem[Any],
+    samples: int | None,
+    repeats: int,
+    noise_model: Any,
+    aer_options: Mapping[str, Any] | None,
 ) -> Settings:
     checks.instance("aer_options", aer_options, Mapping | None, "a dictionary of Aer's options")
     options = dict(aer_options or {})
@@ -138,6 +161,8 @@ def _settings(
     if noise_model is None:
         noise_model = options.pop("noise_model", None)
     checks.instance("noise_model", noise_model, NoiseModel | None, "an Aer NoiseModel")
+    if noise_model is not None and problem.channel is not None:
+        raise ValueError("channel and noise_model were both given; pass only one of them")
     if noise_model is not None and noise_model.is_ideal():
         noise_model = None
     samples = None if samples is None else checks.integer("samples", samples, 1)
@@ -145,21 +170,43 @@ def _settings(
 
 
 def _accumulate(
-    task: Task, count: int, executor: Any, store: Checkpoint | None, progress: bool | None
-) -> Moments:
-    moments = None if store is None else store.resume(task, count)
-    done = 0 if moments is None else moments.count
-    stream = workers.observations(task, range(done, count), executor)
+    task: Task,
+    first: int,
+    tally: Tally,
+    executor: Any,
+    store: Checkpoint | None,
+    progress: bool | None,
+) -> None:
+    if store is not None:
+        store.resume(task, first, tally)
+    stream = workers.observations(task, range(first + tally.count, first + tally.total), executor)
     try:
-        with closing(stream), progress_bar(progress, count, "circuit", done) as bar:
+        with closing(stream), progress_bar(progress, tally.total, "circuit", tally.count) as bar:
             for observation in stream:
-                single = Moments.of(observation)
-                moments = single if moments is None else moments.merge(single)
+                tally.add(observation)
                 bar.update()
                 if store is not None:
-                    store.save_if_due(moments)
+                    store.save_if_due(tally)
     finally:
-        if store is not None and moments is not None:
-            store.save(moments)
-    assert moments is not None
-    return moments
+        if store is not None:
+            store.save(tally)
+
+
+def _result(task: Task, tally: Tally, realizations: int, options: dict[str, int]) -> Result:
+    """Of ``options``, those are recorded that are not 0."""
+    problem = task.engine.problem
+    assert tally.moments is not None
+    result = result_of_sums(
+        problem,
+        tally.moments,
+        tally.kept,
+        method=task.method,
+        seed=recorded_seed(task.seed),
+        realizations=realizations,
+        options=task.options() | {name: value for name, value in options.items() if value},
+    )
+    if not isinstance(task.engine, MonteCarloEngine):
+        return result
+    return replace(
+        result, flagged=unresolved(problem, result, tally.count * result.options["samples"])
+    )

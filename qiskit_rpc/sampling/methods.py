@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,22 +14,34 @@ from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.memory import fits, require_memory
 from qiskit_rpc.model.ensembles import drawing_bytes
 from qiskit_rpc.native.engines import native_engine
+from qiskit_rpc.native.monte_carlo import MonteCarloEngine
 from qiskit_rpc.problems.engine import Engine, Settings, Unsupported
 from qiskit_rpc.problems.problem import Problem
 
-#: From the cheapest to the dearest, wherever more than one applies.
+#: From the cheapest to the dearest, wherever more than one applies; but last the one that samples
+#: what the others compute exactly.
 METHODS: dict[str, Callable[[Problem[Any], Settings], Engine]] = {
     "native": native_engine,
     "aer_stabilizer": StabilizerEngine,
     "aer_statevector": StatevectorEngine,
     "aer_density_matrix": DensityMatrixEngine,
+    "monte_carlo": MonteCarloEngine,
 }
 
 
 def choose(problem: Problem[Any], method: str, settings: Settings) -> tuple[str, Engine]:
-    if checks.choice("method", method, ("auto", *METHODS)) == "auto":
-        _require_room_for_gates(problem)
-        return _first_to_fit(problem, settings) or next(_able(problem, settings))
+    checks.choice("method", method, ("auto", *METHODS))
+    _require_room_for_gates(problem)
+    if method == "auto":
+        reasons: dict[str, Unsupported] = {}
+        if found := _first_to_fit(problem, settings) or next(
+            _able(problem, settings, reasons), None
+        ):
+            return found
+        listed = ", ".join(f"{name}: {str(why).partition(';')[0]}" for name, why in reasons.items())
+        raise ValueError(
+            f"no method can serve {problem.probe} like this ({listed}); drop what they lack"
+        )
     try:
         return method, METHODS[method](problem, settings)
     except Unsupported as reason:
@@ -54,20 +65,28 @@ def require_room(method: str, engine: Engine, workers: int = 1) -> None:
     require_memory(needed, f"method={method!r} on {problem.source}", remedy)
 
 
+def threads_that_fit(engine: Engine, most: int) -> int:
+    return next((count for count in range(most, 1, -1) if fits(4 * count * _bytes(engine))), 1)
+
+
 def _require_room_for_gates(problem: Problem[Any]) -> None:
     remedy = "use fewer sites or layers, or exact.average, which draws no circuits"
     require_memory(drawing_bytes(problem.source), f"a circuit of {problem.source}", remedy)
 
 
 def _first_to_fit(problem: Problem[Any], settings: Settings) -> tuple[str, Engine] | None:
-    return next((pair for pair in _able(problem, settings) if fits(_bytes(pair[1]))), None)
+    return next((pair for pair in _able(problem, settings, {}) if fits(_bytes(pair[1]))), None)
 
 
-def _able(problem: Problem[Any], settings: Settings) -> Iterator[tuple[str, Engine]]:
+def _able(
+    problem: Problem[Any], settings: Settings, reasons: dict[str, Unsupported]
+) -> Iterator[tuple[str, Engine]]:
     """Built one at a time, so that a native run sets up no Aer simulator."""
     for name, build in METHODS.items():
-        with suppress(Unsupported):
+        try:
             yield name, build(problem, settings)
+        except Unsupported as reason:
+            reasons[name] = reason
 
 
 def _bytes(engine: Engine) -> int:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from contextlib import nullcontext
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from qiskit_rpc.aer.noise import noise_record
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.model.ensembles import drawing_bytes
 from qiskit_rpc.problems.engine import Engine
+from qiskit_rpc.problems.problem import Realization, pose
 from qiskit_rpc.results import records
-from qiskit_rpc.sampling.methods import require_room
+from qiskit_rpc.sampling import methods
 
 
 class Batch(NamedTuple):
@@ -29,17 +31,42 @@ class Task:
     method: str
     engine: Engine
     seed: np.random.SeedSequence
+    #: How many estimates each circuit and initial state serves.
+    repeats: int = 1
 
     def run(self, indices: range, threads: int | None) -> Batch:
-        require_room(self.method, self.engine)
+        """In a thread of the caller's process, whose limits on memory and BLAS are its concern."""
         started, problem = time.perf_counter(), self.engine.problem
-        realizations = (problem.realization(self.seed, index) for index in indices)
-        with nullcontext() if threads is None else threadpool_limits(threads):
-            observations = self.engine.measure(realizations, threads)
-        parts = [
-            problem.probe.ensemble_statistic.components(observation) for observation in observations
-        ]
+        realizations = (problem.realization(self.seed, index, self.repeats) for index in indices)
+        components = problem.probe.ensemble_statistic.components
+        parts = list(map(components, self._observations(realizations, threads)))
         return Batch(parts, time.perf_counter() - started)
+
+    def run_alone(self, indices: range) -> Batch:
+        """On one thread of a worker."""
+        methods.require_room(self.method, self.engine)
+        with threadpool_limits(1):
+            return self.run(indices, 1)
+
+    def _observations(
+        self, realizations: Iterator[Realization], threads: int | None
+    ) -> Iterator[Array]:
+        problem = self.engine.problem
+        for is_expected, group in groupby(
+            realizations, lambda each: each.circuit.gate_form <= problem.form
+        ):
+            if is_expected:
+                yield from self.engine.measure(group, threads)
+                continue
+            # A user's function can return more general gates than it did for the first circuit.
+            for each in group:
+                kraus = None if problem.channel is None else problem.channel.kraus
+                own = pose(
+                    each.circuit, problem.probe, problem.depths, problem.sites or None, kraus
+                )
+                _, engine = methods.choose(own, self.method, self.engine.settings)
+                methods.require_room(self.method, engine)
+                yield from engine.measure([each], threads)
 
     @property
     def realization_bytes(self) -> int:
@@ -48,21 +75,24 @@ class Task:
         return 32 * math.prod(problem.shape) + drawing_bytes(problem.source)
 
     def options(self) -> dict[str, Any]:
-        settings, model = self.engine.settings, self.engine.settings.noise_model
+        settings, channel = self.engine.settings, self.engine.problem.channel
+        model = settings.noise_model
         given = {
             "samples": self.engine.samples,
             "aer_options": records.plain(settings.aer_options) or None,
             "noise_model": None if model is None else records.plain(noise_record(model)),
+            "channel": None if channel is None else list(channel.kraus),
         }
         return {name: value for name, value in given.items() if value is not None}
 
     def identity(self) -> dict[str, Any]:
         """All that decides the numbers. Of Aer's options, only the precision does."""
-        options = self.options()
+        options, channel = self.options(), self.engine.problem.channel
         return records.run_record(self.engine.problem, self.seed) | {
             "draws": records.witness(self.engine.problem, self.seed),
             "method": self.method,
             "samples": options.get("samples"),
             "noise_model": options.get("noise_model"),
+            "channel": None if channel is None else channel.kraus,
             "precision": options.get("aer_options", {}).get("precision", "double"),
         }

@@ -7,16 +7,22 @@ batches can change a result.
 from __future__ import annotations
 
 import os
+import pickle
+import warnings
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.sampling.methods import require_room
+from qiskit_rpc.native.threads import default_threads
+from qiskit_rpc.sampling.methods import choose, require_room, threads_that_fit
 from qiskit_rpc.sampling.task import Batch, Task
 
 _BATCH_SECONDS = 0.25
@@ -32,21 +38,43 @@ def check_executor(executor: Any) -> None:
 
 
 def observations(task: Task, indices: range, executor: Any) -> Generator[Array, None, None]:
-    batches = _Batches(task, indices)
     if executor is None:
+        require_room(task.method, task.engine)
+        if (threads := min(_own_threads(task), len(indices))) > 1:
+            with ThreadPoolExecutor(threads, thread_name_prefix="qiskit_rpc") as pool:
+                yield from _submitted(task, indices, pool)
+            return
+        batches = _Batches(task, indices)
         for span in batches:
             yield from batches.received(task.run(span, None))
         return
     if isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
         require_room(task.method, task.engine, min(_count_workers(executor), len(indices)))
+    yield from _submitted(task, indices, executor)
+
+
+def _own_threads(task: Task) -> int:
+    """How many circuits to measure at once, unasked. A user's code may not bear threads."""
+    problem = task.engine.problem
+    if not task.engine.suits_threads or getattr(problem.source, "runs_user_code", False):
+        return 1
+    return threads_that_fit(task.engine, default_threads())
+
+
+def _submitted(task: Task, indices: range, executor: Any) -> Iterator[Array]:
+    batches = _Batches(task, indices)
     # Dask would hash the arguments to reuse results, which is wasted on calls that all differ.
     options = {"pure": False} if _is_dask(executor) else {}
+    if isinstance(executor, ThreadPoolExecutor):
+        submit: Any = partial(executor.submit, partial(task.run, threads=1))
+    else:
+        submit = partial(executor.submit, _run_packed, _packed(task), **options)
     pending: deque[Any] = deque()
     # Workers that are threads each restore the limit that they found, so it is set here first.
     with threadpool_limits(1):
         try:
             for span in batches:
-                pending.append(executor.submit(task.run, span, 1, **options))
+                pending.append(submit(span))
                 while len(pending) >= (slots := 3 * _count_workers(executor)):
                     yield from batches.received(pending.popleft().result())
                 batches.largest = max(1, min(batches.largest, len(indices) // slots))
@@ -55,6 +83,32 @@ def observations(task: Task, indices: range, executor: Any) -> Generator[Array, 
         finally:
             for future in pending:
                 future.cancel()
+
+
+def _packed(task: Task) -> bytes:
+    """Plain pickle sends functions and classes by name, which a notebook's have nowhere else."""
+    problem = task.engine.problem
+    try:
+        return bytes(
+            cloudpickle.dumps((task.method, replace(problem), task.engine.settings, task.seed))
+        )
+    except (TypeError, pickle.PicklingError) as error:
+        raise TypeError(
+            f"{problem.probe} on {problem.source} cannot be sent to workers ({error}); let your "
+            "code hold only what can be pickled, or use a ThreadPoolExecutor"
+        ) from error
+
+
+def _run_packed(packed: bytes, indices: range) -> Batch:
+    return _unpacked(packed).run_alone(indices)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Task:
+    """A worker builds the engine, with its light cones, once for all its batches."""
+    method, problem, settings, seed = pickle.loads(packed)
+    with warnings.catch_warnings(action="ignore"):  # The caller has given them already.
+        return Task(*choose(problem, method, settings), seed)
 
 
 class _Batches:

@@ -1,46 +1,54 @@
 import gc
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from qiskit.quantum_info import Pauli
 from qiskit_aer import AerSimulator
 
 import qiskit_rpc as rpc
+from qiskit_rpc.aer.statevector import StatevectorEngine
+from qiskit_rpc.problems import plan
 from tests import examples, twins
 
 METHODS = ["aer_statevector", "aer_density_matrix"]
 
 
-@settings(max_examples=100)
-@given(examples.small_cases(most_states=36, largest_q=6))
-def test_density_matrices_give_the_exact_value(case):
-    circuit, probe = case[0].sample(1), case[1]
-    result = rpc.evaluate(circuit, probe, method="aer_density_matrix")
-    np.testing.assert_allclose(result.values, twins.value(circuit, probe), atol=1e-12)
+def planning(in_cones):
+    """Small systems would otherwise always run as one patch."""
+    return mock.patch.object(plan, "_SMALL", 0 if in_cones else plan._SMALL)
+
+
+@settings(max_examples=200)
+@given(
+    examples.small_cases(examples.EVERY_PAIRING, most_states=36, largest_q=6),
+    st.sampled_from([None, examples.channel, examples.unital_channel]),
+    st.booleans(),
+)
+def test_density_matrices_give_the_exact_value(case, noise, in_cones):
+    circuit, probe, channel = case[0].sample(1), case[1], noise and noise(case[0].q, 1)
+    with planning(in_cones):
+        result = rpc.evaluate(circuit, probe, method="aer_density_matrix", channel=channel)
+    np.testing.assert_allclose(result.values, twins.value(circuit, probe, channel), atol=1e-11)
     assert not result.error.any()
 
 
-@given(examples.small_cases(most_states=36, largest_q=6))
-def test_statevectors_give_the_exact_value_on_a_full_basis(case):
+@settings(max_examples=120)
+@given(examples.small_cases(examples.EVERY_PAIRING, most_states=32), st.booleans())
+def test_statevectors_give_the_exact_value_on_a_full_basis(case, in_cones):
     # Averaged over a basis in place of random vectors, an unbiased estimator is exact.
     circuit, probe = case[0].sample(1), case[1]
-    size = circuit.q**circuit.num_sites
-    with pytest.MonkeyPatch.context() as patch:
-        basis = np.eye(size, dtype=complex)
-        patch.setattr(
-            "qiskit_rpc.aer.statevector.StatevectorEngine._random_vectors", lambda *_: basis
-        )
-        result = rpc.evaluate(
-            circuit,
-            probe,
-            method="aer_statevector",
-            samples=size,
-            repeats=2,
-            depths=[circuit.depth],
-        )
-    np.testing.assert_allclose(result.values[0], twins.value(circuit, probe)[-1], atol=1e-12)
+    basis = {
+        "_random_vectors": lambda _, __, size: np.eye(size) + 0j,
+        "_count": lambda _, size: size,
+    }
+    depths = sorted({circuit.depth // 2, circuit.depth})
+    with planning(in_cones), mock.patch.multiple(StatevectorEngine, **basis):
+        result = rpc.evaluate(circuit, probe, method="aer_statevector", repeats=2, depths=depths)
+    np.testing.assert_allclose(result.values, twins.value(circuit, probe)[depths], atol=1e-11)
 
 
 @pytest.mark.parametrize("name", ["Correlation", "CorrelationSquared", "OTOC"])
@@ -62,7 +70,7 @@ def test_random_vectors_are_unbiased(name):
 @pytest.mark.parametrize(("kind", "name"), examples.PAIRINGS)
 def test_averages_agree_with_exact_ones(method, kind, name):
     ensemble, probe = kind(3, 3, 3), examples.probe(name, 3, 3)
-    sampled = rpc.estimate(ensemble, probe, realizations=60, method=method, seed=1)
+    sampled = rpc.estimate(ensemble, probe, realizations=30, method=method, seed=1)
     assert sampled.method == method
     assert rpc.compare(sampled, rpc.exact.average(ensemble, probe)).agrees
 

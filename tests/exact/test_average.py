@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from fractions import Fraction
 from pathlib import Path
@@ -65,19 +66,19 @@ def test_mixed_states_against_sampled_density_matrices(kind):
     ).all()
 
 
-@given(examples.small_cases(most_states=300))
+@given(examples.small_cases(examples.WITH_AVERAGES, most_states=300))
 def test_each_row_is_the_last_row_of_a_shallower_circuit(case):
     ensemble, probe = case
     values = average(ensemble, probe).values
     for depth, row in enumerate(values):
-        shallower = type(ensemble)(ensemble.q, ensemble.num_sites, depth, ensemble.boundary)
+        shallower = dataclasses.replace(ensemble, depth=depth)
         np.testing.assert_allclose(
             average(shallower, probe, depths=[depth]).values[0], row, atol=1e-12
         )
 
 
-@settings(max_examples=120)
-@given(examples.small_cases(most_states=250))
+@settings(max_examples=200)
+@given(examples.small_cases(examples.WITH_AVERAGES, most_states=250))
 def test_any_average_agrees_with_native_sampling(case):
     sampled = rpc.estimate(*case, realizations=60, seed=1)
     assert rpc.compare(sampled, average(*case), significance=1e-5).agrees

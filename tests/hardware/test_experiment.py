@@ -12,7 +12,7 @@ from qiskit_rpc.exact import average
 from qiskit_rpc.operators import clock, random_hermitian, shift
 from tests import examples, twins
 
-PERMUTATION, HAAR = examples.ENSEMBLES
+PERMUTATION, PHASED, HAAR = examples.ENSEMBLES
 OTOC = rpc.OTOC(clock(2), shift(2), 2)
 
 

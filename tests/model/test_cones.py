@@ -1,10 +1,10 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qiskit_rpc.model.cones import diamond, forward_cone
-from qiskit_rpc.model.geometry import Geometry
-from tests import twins
+from qiskit_rpc.model import cones
+from qiskit_rpc.model.geometry import geometry_of
+from tests import examples, twins
 
 
 def touched(gates, site):
@@ -17,20 +17,22 @@ def touched(gates, site):
     return kept
 
 
-@given(st.integers(2, 11), st.integers(0, 8), st.booleans(), st.data())
-def test_cones_match_a_walk_through_the_gates(num_sites, depth, ring, data):
-    boundary = "periodic" if ring and num_sites % 2 == 0 else "open"
-    geometry, origin = (
-        Geometry(num_sites, depth, boundary),
-        data.draw(st.integers(0, num_sites - 1)),
-    )
-    bonds = [bond for layer in range(depth) for bond in twins.bonds(num_sites, layer, boundary)]
-    assert list(map(tuple, geometry.pairs.tolist())) == bonds
+@settings(max_examples=150)
+@given(
+    st.integers(2, 11), st.integers(0, 8), st.sampled_from(["open", "ring", "layout"]), st.data()
+)
+def test_cones_match_a_walk_through_the_gates(num_sites, depth, kind, data):
+    boundary = "periodic" if kind == "ring" and num_sites % 2 == 0 else "open"
+    layout = data.draw(examples.layouts(num_sites)) if kind == "layout" else None
+    geometry = geometry_of(num_sites, depth, boundary, layout)
+    origin = data.draw(st.integers(0, num_sites - 1))
+    bonds = [bond for layer in range(depth) for bond in twins.supports(geometry, layer)]
+    assert list(map(tuple, geometry.supports.tolist())) == bonds
     gates = list(enumerate(bonds))
-    assert set(forward_cone(geometry, origin, depth).gates) == touched(gates, origin)
+    assert cones.future(geometry, origin, depth).tolist() == sorted(touched(gates, origin))
     for site in range(num_sites):
-        patch = diamond(geometry, origin, site, depth)
+        patch = cones.diamond(geometry, origin, site, depth)
         assert set(patch.gates) == touched(gates, origin) & touched(gates[::-1], site)
-        assert geometry.reached(origin, [depth], [site]).item() == bool(len(patch.gates))
-        assert patch.width <= depth + 1
-        np.testing.assert_array_equal(patch.sites[patch.pairs], geometry.pairs[patch.gates])
+        assert cones.reached(geometry, origin, [depth], [site]).item() == bool(len(patch.gates))
+        assert layout or (geometry.periodic and 2 * depth > num_sites) or patch.width <= depth + 1
+        np.testing.assert_array_equal(patch.sites[patch.supports], geometry.supports[patch.gates])

@@ -22,6 +22,8 @@ def assert_same(first, second):
         ours, theirs = getattr(first, field.name), getattr(second, field.name)
         if isinstance(ours, rpc.Result):
             assert_same(ours, theirs)
+        elif dataclasses.is_dataclass(ours) and field.name == "_sums":
+            np.testing.assert_equal(vars(ours), vars(theirs))
         elif field.name == "seed":
             assert records.seed_record(ours) == records.seed_record(theirs)
         else:

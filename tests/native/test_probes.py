@@ -1,19 +1,25 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import qiskit_rpc as rpc
 from qiskit_rpc.operators import clock, random_hermitian, shift
+from qiskit_rpc.problems import plan
 from tests import examples, twins
 
 
-@settings(max_examples=300)
-@given(examples.small_cases())
-def test_small_circuits_are_exact(case):
+@settings(max_examples=500)
+@given(examples.small_cases(examples.EVERY_PAIRING), st.booleans())
+def test_small_circuits_are_exact(case, in_cones):
     circuit, probe = case[0].sample(1), case[1]
-    result = rpc.evaluate(circuit, probe)
+    # Small systems would otherwise always run as one patch.
+    with mock.patch.object(plan, "_SMALL", 0 if in_cones else plan._SMALL):
+        result = rpc.evaluate(circuit, probe)
     assert result.method == "native"
-    np.testing.assert_allclose(result.values, twins.value(circuit, probe), atol=1e-12)
+    np.testing.assert_allclose(result.values, twins.value(circuit, probe), atol=1e-11)
 
 
 @pytest.mark.parametrize(

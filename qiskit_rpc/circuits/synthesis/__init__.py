@@ -1,30 +1,32 @@
-"""Exact, ancilla-free circuits for a permutation of two qudits."""
+"""Exact, ancilla-free circuits for a permutation of a few qudits."""
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_rpc.circuits.encoding import QuditEncoding
-from qiskit_rpc.circuits.synthesis import four_qubits, multiplexers, two_qubits, young
+from qiskit_rpc.circuits.synthesis import beam, multiplexers, two_qubits, young
+from qiskit_rpc.circuits.synthesis.multiplexers import diagonal
 from qiskit_rpc.circuits.synthesis.operations import Synthesis
 
-__all__ = ["Synthesis", "reversible_circuit", "synthesize"]
+__all__ = ["Synthesis", "diagonal", "reversible_circuit", "synthesize"]
 
 
 @lru_cache(maxsize=4096)
 def synthesize(table: tuple[int, ...], q: int) -> Synthesis:
     """Few CX gates, with the freedom to permute unused states. The same table gives the same."""
-    if q == 2:
+    if len(table) == 4:
         return two_qubits.optimal(table)
     # A table and its inverse share one search, so that they also agree on unused states.
     inverse = tuple(np.argsort(table).tolist())
     if inverse < table:
         return synthesize(inverse, q).inverse()
     width, mapping = _on_qubits(table, q)
-    search = four_qubits.search if width == 4 else multiplexers.synthesize
+    search = beam.search if width <= 4 else multiplexers.synthesize
     found = search(mapping, width)
     if inverse == table and found.inverse().table != found.table:
         found = search(_complete_involution(mapping, width), width)
@@ -33,7 +35,7 @@ def synthesize(table: tuple[int, ...], q: int) -> Synthesis:
 
 def reversible_circuit(table: tuple[int, ...], q: int) -> QuantumCircuit:
     """X, CX and multi-controlled X gates that compute the table on code states."""
-    if q == 2:
+    if len(table) == 4:
         return two_qubits.optimal(table).to_circuit()
     width, mapping = _on_qubits(table, q)
     circuit = QuantumCircuit(width)
@@ -48,8 +50,8 @@ def reversible_circuit(table: tuple[int, ...], q: int) -> QuantumCircuit:
 
 def _on_qubits(table: tuple[int, ...], q: int) -> tuple[int, dict[int, int]]:
     encoding = QuditEncoding(q)
-    code = encoding.code_indices(2).tolist()
-    return 2 * encoding.qubits_per_site, {code[i]: code[image] for i, image in enumerate(table)}
+    code = encoding.code_indices(sites := round(math.log(len(table), q))).tolist()
+    return sites * encoding.qubits_per_site, {code[i]: code[image] for i, image in enumerate(table)}
 
 
 def _complete_involution(mapping: dict[int, int], width: int) -> dict[int, int]:

@@ -13,7 +13,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hadamard
 
+from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.circuits.synthesis import young
 from qiskit_rpc.circuits.synthesis.operations import Operation, Synthesis, controlled_x
 from qiskit_rpc.circuits.synthesis.young import Flip, bit_vector, wires_of
@@ -68,14 +70,15 @@ def _cancel_signs(flips: list[Flip], rotations: list[_Rotation], width: int) -> 
     chosen = young.solve_mod_two(columns, bit_vector(negative))
     if chosen is None:
         return None
-    operations = list(_negate_last_state(width)) if is_odd else []
+    sign = diagonal(math.pi * is_odd * (np.arange(2**width) == 2**width - 1))
+    operations = list(sign.operations)
     turned = iter(np.isin(range(len(columns)), chosen))
     for flip, (tour, end, rest) in zip(flips, rotations, strict=True):
         half_turns_of = {m: (m in rest.monomials) + 2 * int(next(turned)) for m in tour}
         operations += _walk("ry", flip.target, _parity_angles(half_turns_of), end)
         if not tour and 0 in flip.monomials:
             operations.append(controlled_x((), flip.target))
-    return Synthesis(tuple(states.tolist()), tuple(operations), is_odd * math.pi / 2**width)
+    return Synthesis(tuple(states.tolist()), tuple(operations), sign.global_phase)
 
 
 def _parity_angles(half_turns: Mapping[int, int]) -> dict[int, float]:
@@ -88,12 +91,16 @@ def _parity_angles(half_turns: Mapping[int, int]) -> dict[int, float]:
     }
 
 
-def _negate_last_state(width: int) -> Iterator[Operation]:
-    """A Z with all other wires as controls, up to a global phase."""
-    for target in range(width):
-        tour = _tour(list(range(2**target)))
-        angles = {m: (-1) ** m.bit_count() * math.pi / 2 ** (width - 1) for m in tour}
-        yield from _walk("rz", target, angles, end=0)
+def diagonal(angles: Array) -> Synthesis:
+    """The phases ``exp(i angles)`` of all basis states, in at most ``len(angles) - 2`` CX gates."""
+    weights = hadamard(len(angles), float) @ angles / len(angles)
+    weights[np.abs(weights) < 1e-15] = 0
+    operations: list[Operation] = []
+    for target in range(len(angles).bit_length() - 1):
+        gray_code = (n ^ n >> 1 for n in range(2**target))
+        turns = {parity: float(-2 * weights[parity | 1 << target]) for parity in gray_code}
+        operations += _walk("rz", target, turns, end=0)
+    return Synthesis(tuple(range(len(angles))), tuple(operations), float(weights[0]))
 
 
 def _walk(name: str, target: int, angles: Mapping[int, float], end: int) -> Iterator[Operation]:

@@ -1,4 +1,4 @@
-"""Cancel the phases that relative-phase Toffoli gates leave on four qubits.
+"""Cancel the phases that relative-phase Toffoli gates leave on three or four qubits.
 
 An RZ gate on a wire adds a phase in proportion to the value that the wire holds there, and costs
 no CX. Where the values of the circuit are too few, the parity of some wires is computed as well.
@@ -21,26 +21,23 @@ Move = tuple[tuple[int, ...], int]
 #: What a move costs, by its number of controls.
 CX_COUNTS = (0, 1, 3, 6)
 
-_PARITIES = np.arange(1, 16)
-_PARITY_CX = 2 * (np.bitwise_count(_PARITIES).astype(int) - 1)
 
-
-def repair_phases(moves: list[Move]) -> Synthesis:
-    history = [tuple(range(16))]
-    phase = np.zeros(16)
+def repair_phases(moves: list[Move], width: int) -> Synthesis:
+    history, phase, parities = [tuple(range(2**width))], np.zeros(2**width), np.arange(1, 2**width)
     for move in moves:
-        phase += _phases(move)[list(history[-1])]
+        phase += _phases(move, width)[list(history[-1])]
         history.append(flipped(history[-1], *move))
     # Every parity of the wires, before each move and at the end, as ±1 on each input state.
-    signs = 1.0 - 2 * (np.bitwise_count(np.array(history)[:, None] & _PARITIES[:, None]) & 1)
-    signs = signs.reshape(-1, 16)
-    chosen = _spanning(signs, np.tile(_PARITY_CX, len(history)), phase)
+    signs = 1.0 - 2 * (np.bitwise_count(np.array(history)[:, None] & parities[:, None]) & 1)
+    signs = signs.reshape(-1, 2**width)
+    cx_counts = 2 * (np.bitwise_count(parities).astype(int) - 1)
+    chosen = _spanning(signs, np.tile(cx_counts, len(history)), phase)
     weights = np.linalg.lstsq(signs[chosen].T, phase - phase.mean())[0]
     angles = dict(zip(chosen, 2 * weights, strict=True))
     operations: list[Operation] = []
     for position in range(len(history)):
-        for parity in range(1, 16):
-            if abs(angle := angles.get(15 * position + parity - 1, 0.0)) > 1e-12:
+        for parity in parities.tolist():
+            if abs(angle := angles.get(len(parities) * position + parity - 1, 0.0)) > 1e-12:
                 *controls, target = wires_of(parity)
                 compute = [controlled_x((control,), target) for control in controls]
                 operations += [*compute, Operation("rz", (target,), float(angle)), *compute]
@@ -85,9 +82,9 @@ def _gadget(move: Move) -> tuple[Operation, ...]:
 
 
 @cache
-def _phases(move: Move) -> Array:
+def _phases(move: Move, width: int) -> Array:
     """The phase that a move's gadget gives each input state, in (-π, π]."""
-    images = flipped(tuple(range(16)), *move)
+    images = flipped(tuple(range(2**width)), *move)
     matrix = Operator(Synthesis(images, _gadget(move)).to_circuit()).data
-    quarter_turns = np.rint(np.angle(matrix[images, range(16)]) / (math.pi / 2))
+    quarter_turns = np.rint(np.angle(matrix[images, range(2**width)]) / (math.pi / 2))
     return np.asarray((2 - (2 - quarter_turns) % 4) * math.pi / 2)

@@ -1,22 +1,28 @@
-"""Choose between dense and truncated rows, and refine a truncation until it has converged."""
+"""Choose between dense and truncated sweeps, and refine a truncation until it has converged."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.basics.memory import fits
-from qiskit_rpc.exact.contraction.matrix_product import MatrixProductRow
-from qiskit_rpc.exact.contraction.network import RowFactory
-from qiskit_rpc.exact.contraction.spin_rows import DenseRow
-from qiskit_rpc.exact.contraction.windows import Window
+from qiskit_rpc.basics.memory import fits, require_memory
+from qiskit_rpc.exact.contraction.dense import DenseSweep, Schedule
+from qiskit_rpc.exact.contraction.matrix_product import MatrixProductSweep
+from qiskit_rpc.exact.contraction.network import Network, Sweep
+from qiskit_rpc.exact.contraction.windows import window_of
+from qiskit_rpc.model.cones import Patch
+from qiskit_rpc.model.geometry import Geometry
 
-#: The most entries of a dense row: eleven sites with 15 invariant states.
+#: The most entries of a dense sweep on a chain: eleven sites with 15 invariant states.
 _DENSE_ENTRIES = 15**6
+#: A truncation is so accurate for a few states that it is preferred from this size on.
+_FEW_STATES, _THRIFTY_ENTRIES = 3, 2**18
+#: With more states than this, a truncation is the last resort.
+_MANY_STATES = 24
 #: Gates times squared bond dimension. This much takes a minute or two.
 _WORK_BUDGET = 3e7
 _BOND_DIMENSIONS = (18, 27, 40, 58, 82, 120, 170, 240, 340, 480)
@@ -32,25 +38,66 @@ class Average(NamedTuple):
         return float(np.max(self.error / np.maximum(self.scale, np.finfo(float).tiny)))
 
 
-class Rows:
-    """Makes the rows for one pass over the network, and keeps count of what they cost."""
+class Sweeps:
+    """Makes the sweeps for one pass over the network, and keeps count of what they cost."""
 
-    def __init__(self, bond_dimension: int, budget: float, bar: Any) -> None:
-        self.bond_dimension, self.budget, self.bar = bond_dimension, budget, bar
+    def __init__(self, geometry: Geometry, bond_dimension: int, budget: float, bar: Any) -> None:
+        self.geometry, self.bond_dimension, self.budget, self.bar = (
+            geometry,
+            bond_dimension,
+            budget,
+            bar,
+        )
         self.truncated = False
 
-    def factory(self, window: Window, states: int, layers: int) -> RowFactory:
-        self.bar.total, self.bar.n = max(layers, 1), 0
-        spins = len(window.sites) // 2 + 1
-        if states**spins <= _DENSE_ENTRIES:
-            return DenseRow
+    def run(
+        self,
+        network: Network,
+        patch: Patch,
+        layers: range,
+        last_only: bool = False,
+        thrifty: bool = True,
+    ) -> Iterator[Sweep]:
+        """The sweep after each layer. ``thrifty`` allows a truncation where it is not needed."""
+        sweep = self._sweep(network, patch, layers, last_only, thrifty)
+        self.bar.total, self.bar.n = max(len(layers), 1), 0
+        for layer in layers:
+            sweep.advance(layer)
+            self.bar.update()
+            yield sweep
+
+    def at_rest(self, network: Network, patch: Patch) -> Sweep:
+        """A sweep through no layer."""
+        return DenseSweep(network, Schedule(self.geometry, patch, closes_early=False))
+
+    def _sweep(
+        self, network: Network, patch: Patch, layers: range, last_only: bool, thrifty: bool
+    ) -> Sweep:
+        states, is_chain = len(network.gate), self.geometry.chain and len(patch.gates)
+        most = _THRIFTY_ENTRIES if thrifty and states <= _FEW_STATES else math.inf
+        most = min(most, _DENSE_ENTRIES) if is_chain and states <= _MANY_STATES else 2**40
+        schedule = Schedule(self.geometry, patch, closes_early=last_only)
+        entries = states ** schedule.plan(layers, int(math.log(most + 1, states)))
+        needed = (64 if np.iscomplexobj(network.link) else 32) * entries
+        if entries <= most and fits(needed):
+            return DenseSweep(network, schedule)
+        if not is_chain:
+            require_memory(
+                needed,
+                f"the exact average on {patch.width} sites of this layout, with {states} "
+                "invariant states,",
+                "lower the depth, ask for fewer depths= or sites=, or sample it with estimate",
+            )
         self.truncated = True
+        window, spins = window_of(self.geometry, patch), patch.width // 2 + 1
         # A ring carries its first spin through every bond.
         bond = self.bond_dimension * (states if window.is_ring else 1)
-        self.budget -= spins * layers / 2 * self.bond_dimension * bond * states / 15
+        self.budget -= (
+            spins * len(layers) / 2 * self.bond_dimension * bond * max(states / 15, 0.2) ** 2
+        )
         if self.budget < 0 or not fits(48 * spins * states * bond**2):
             raise _TooDear
-        return partial(MatrixProductRow, bond_dimension=self.bond_dimension)
+        return MatrixProductSweep(network, window, self.bond_dimension)
 
 
 class _TooDear(Exception):
@@ -58,7 +105,11 @@ class _TooDear(Exception):
 
 
 def converge(
-    contract: Callable[[Rows], Average], rtol: float, max_bond_dimension: int | None, bar: Any
+    contract: Callable[[Sweeps], Average],
+    geometry: Geometry,
+    rtol: float,
+    max_bond_dimension: int | None,
+    bar: Any,
 ) -> tuple[Average | None, int | None]:
     """The best average within reach, if any, and its bond dimension if it was truncated."""
     ladder, budget = list(_BOND_DIMENSIONS), _WORK_BUDGET
@@ -70,12 +121,12 @@ def converge(
     for rung, bond_dimension in enumerate(ladder):
         # An error estimate takes three passes, so the first two check that the third is in reach.
         share = (bond_dimension / ladder[max(rung, 2)]) ** 2
-        rows = Rows(bond_dimension, budget * share, bar)
+        sweeps = Sweeps(geometry, bond_dimension, budget * share, bar)
         try:
-            average = contract(rows)
+            average = contract(sweeps)
         except _TooDear:
             break
-        if not rows.truncated:
+        if not sweeps.truncated:
             return average, None
         passes.append(average.values)
         if len(passes) >= 3:

@@ -1,76 +1,140 @@
-"""The averaged replica network, swept one layer at a time.
+"""The averaged replica network, swept one layer at a time from either end.
 
-An averaged gate leaves both of its sites in one invariant state, so a layer is a row of spins.
-Each state is rescaled by a *gauge*, close to its overlap with the far end of the network. The
-coefficients then behave like probabilities, and stay of order one at any ``q``.
+An averaged gate leaves all its sites in one invariant state, so the sites that last met in a gate
+form a *cell* with one spin. Each state is rescaled by a *gauge*, close to its overlap with the far
+end of the network. The coefficients then behave like probabilities, and stay of order one at any
+``q``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache
 
 import numpy as np
 
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.exact import weingarten
-from qiskit_rpc.exact.contraction.spin_rows import SpinRow, Step
-from qiskit_rpc.exact.contraction.windows import Window
+from qiskit_rpc.exact.contraction.boundaries import Boundary
+from qiskit_rpc.exact.contraction.replicas import Replicas
 
 Cell = tuple[int, ...]
-RowFactory = Callable[[Sequence[Array]], SpinRow]
-
-
-def averaged_step(q: int, replicas: int, ensemble: str = "permutation") -> Step:
-    gram = weingarten.gram_matrix(q, replicas, ensemble)
-    return Step(weingarten.weingarten_matrix(q * q, replicas, ensemble), gram, gram)
 
 
 @dataclass(frozen=True)
 class Network:
-    window: Window
-    gate: Step
-    #: For each site, the overlap of each invariant state with the far end.
-    overlaps: Mapping[int, Array]
-    #: For each site, a positive number for each invariant state.
-    gauge: Mapping[int, Array]
+    #: The averaged gate, and the overlaps of its states (rows) with those of the gate before.
+    gate: Array
+    link: Array
+    #: For each site: the overlap of each state with the near and the far end, and its gauge.
+    near: Callable[[int], Array]
+    far: Callable[[int], Array]
+    gauge: Callable[[int], Array]
+    #: For each site, the overlap of the two ends, which counts until a gate meets the site.
+    direct: Callable[[int], complex]
 
-    def readout(self, cell: Cell) -> Array:
-        return np.asarray(np.prod([self.overlaps[s] / self.gauge[s] for s in cell], axis=0))
+    @classmethod
+    def downwards(
+        cls,
+        replicas: Replicas,
+        start: Callable[[int], Boundary],
+        end: Callable[[int], Boundary],
+        size: Callable[[int], float],
+    ) -> Network:
+        """From the end to the start. ``size`` is what a site would count if its domain closed."""
+        norms = np.sqrt(np.diagonal(replicas.gram))
+        norms = norms / norms[replicas.patterns.index(replicas.trace)]
 
-    def first_layer(self, cell: Cell, states: Sequence[int]) -> Array:
-        """What a layer makes of sites that start in the given invariant states."""
-        if len(cell) == 1:
-            return np.asarray(np.eye(len(self.gate.new))[states[0]])
-        return np.asarray(self.gate.weights()[:, states[0], states[1]])
+        def far(site: int) -> Array:
+            return replicas.before_gate(start(site))
 
-    def sweep(
-        self, new_row: RowFactory, first_layer: int, start: Callable[[Cell], Array]
-    ) -> Iterator[tuple[SpinRow, list[Cell]]]:
-        """Yield the row after each layer, without end. ``start`` gives the first row's spins."""
-        cells = self.window.cells(first_layer)
-        row = new_row([start(cell) * self._cell_gauge(cell) for cell in cells])
-        while True:
-            yield row, cells
-            if self.window.is_ring:
-                row.repeat_first()
-                cells = [*cells, cells[0]]
-            else:
-                left_idles, right_idles = len(cells[0]) == 2, len(cells[-1]) == 2
-                row.pad(left_idles, right_idles)
-                cells = [()] * left_idles + cells + [()] * right_idles
-            halves = [(left[-1:], right[:1]) for left, right in pairwise(cells)]
-            cells = [left + right for left, right in halves]
-            row.advance([self._step(*half) for half in halves], list(map(self.readout, cells)))
+        return cls(
+            replicas.weingarten,
+            replicas.link.T,
+            lambda site: replicas.after_gate(end(site)),
+            far,
+            # A domain that lasts down to the state counts by its overlap; one that closes, by its
+            # norm.
+            cache(lambda site: np.maximum(np.abs(far(site)), norms * size(site))),
+            lambda site: replicas.direct(end(site), start(site)),
+        )
 
-    def _cell_gauge(self, cell: Cell) -> Array:
-        return np.asarray(np.prod([self.gauge[site] for site in cell], axis=0))
+    def readout(self, cell: Iterable[int]) -> Array:
+        return np.asarray(math.prod(self.far(site) / self.gauge(site) for site in cell))
 
-    def _step(self, left: Cell, right: Cell) -> Step:
-        if left and right:
-            first, second = self.gauge[left[0]], self.gauge[right[0]]
-            new = (first * second)[:, None] * self.gate.new
-            return Step(new, self.gate.left / first, self.gate.right / second)
-        keep, blank = np.eye(len(self.gate.new)), np.ones((len(self.gate.new), 1))
-        return Step(keep, keep, blank) if left else Step(keep, blank, keep)
+    def new_spin(self, sites: Cell) -> Array:
+        """The gate on some sites, from overlaps (columns) to its rescaled spin."""
+        return np.asarray(math.prod(map(self.gauge, sites)))[:, None] * self.gate
+
+
+class Sweep(ABC):
+    """The coefficients of a state, in the basis of products of invariant states."""
+
+    #: Averages are exponentially small, so the overall size is kept apart.
+    log_scale = 0.0
+
+    def __init__(self, network: Network, sites: Iterable[int]) -> None:
+        self.network = network
+        #: The sites that no gate has met.
+        self.fresh = set(sites)
+        self.cells: list[Cell] = []
+
+    @abstractmethod
+    def advance(self, layer: int) -> None: ...
+
+    @abstractmethod
+    def remove_uniform(self, state: int) -> None:
+        """Drop the term in which every spin is in ``state``."""
+
+    @abstractmethod
+    def _marginals(self, vectors: Sequence[Array]) -> Iterable[Array]:
+        """For each spin in turn, the state contracted with the vectors of all the others."""
+
+    def _readouts(self) -> list[Array]:
+        cells = ([site for site in cell if site not in self.fresh] for cell in self.cells)
+        return [np.atleast_1d(self.network.readout(cell)) for cell in cells]
+
+    def _total(self) -> complex:
+        readouts = self._readouts()
+        return complex(next(iter(self._marginals(readouts))) @ readouts[0]) if readouts else 1.0
+
+    def value(self) -> tuple[complex, float]:
+        """The overlap with the far end, as a number and the logarithm of a factor."""
+        directs = np.array([self.network.direct(site) for site in self.fresh], dtype=complex)
+        sizes = np.where(directs == 0, 1, np.abs(directs))
+        return self._total() * complex(np.prod(directs / sizes)), self.log_scale + np.log(
+            sizes
+        ).sum()
+
+    def profile(self, defect: Array, direct: Callable[[int], complex]) -> dict[int, Array]:
+        """For each site, the value with ``defect`` as its far end, and the size of the terms.
+
+        ``direct`` stands in for the defect on a site that no gate has met.
+        """
+        network, found = self.network, {}
+        unusual = {s: d for s in self.fresh if abs((d := network.direct(s)) - 1) > 1e-14}
+        scale = math.exp(self.log_scale)
+        for cell, marginal in zip(self.cells, self._marginals(self._readouts()), strict=False):
+            for site in set(cell) - self.fresh:
+                others = network.readout(other for other in cell if other != site)
+                terms = (
+                    marginal
+                    * others
+                    * defect
+                    / network.gauge(site)
+                    * scale
+                    * math.prod(unusual.values())
+                )
+                found[site] = np.array([terms.sum(), np.abs(terms).sum()])
+        total = self._total() * scale if self.fresh else 0
+        for site in self.fresh:
+            value = total * direct(site) * math.prod(d for s, d in unusual.items() if s != site)
+            found[site] = np.array([value, abs(value)])
+        return found
+
+    def _normalised(self, tensor: Array) -> Array:
+        size = float(np.abs(tensor).max()) or 1.0
+        self.log_scale += math.log(size)
+        return tensor / size

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.model.cones import Patch
 from qiskit_rpc.model.geometry import Geometry, brick
 
 
@@ -31,46 +32,18 @@ class Window(NamedTuple):
         return np.array([on_site.get(site, 0.0) for site in sites])
 
 
-def windows_around(geometry: Geometry, bonds: Iterable[int], depth: int) -> list[Window]:
-    """Cover the sites within ``depth`` of some bonds, each named by its first site."""
-    count = geometry.num_sites
-    near: set[int] = set()
-    for bond in bonds:
-        reach = range(bond + 1 - min(depth, count), bond + 1 + min(depth, count))
-        near.update(site % count for site in reach if geometry.periodic or 0 <= site < count)
-    if len(near) == count:
-        return [Window(tuple(range(count)), geometry.periodic)]
-    runs: list[list[int]] = []
-    for site in sorted(near):
-        if runs and runs[-1][-1] == site - 1:
-            runs[-1].append(site)
-        else:
-            runs.append([site])
-    if geometry.periodic and 0 in near and count - 1 in near:
-        runs[0] = runs.pop() + runs[0]
-    return [Window(tuple(run), False) for run in runs]
+def window_of(geometry: Geometry, patch: Patch) -> Window:
+    """Of a patch of a chain whose sites are consecutive."""
+    bonds = len(np.unique(patch.supports[:, 0]))
+    return Window(tuple(patch.sites.tolist()), geometry.periodic and bonds == geometry.num_sites)
 
 
 def light_cone(geometry: Geometry, origin: int, depth: int) -> Window:
-    return windows_around(geometry, [brick(origin, 0)], max(depth, 1))[0]
-
-
-def cuts(geometry: Geometry, region: Iterable[int]) -> list[int]:
-    """The first site of each bond between the region and the rest."""
-    inside = np.zeros(geometry.num_sites, dtype=bool)
-    inside[list(region)] = True
-    differs = inside != np.roll(inside, -1)
-    differs[-1] &= geometry.periodic
-    return [int(bond) for bond in np.flatnonzero(differs)]
-
-
-def runs_from_the_top(bonds: list[int], depths: Iterable[int]) -> tuple[list[int], list[int]]:
-    """The depth that each depth acts like, and the deepest of either parity among those.
-
-    A last layer that crosses no cut changes nothing. A sweep down from depth ``d`` passes
-    through the sweeps from ``d - 2``, ``d - 4``, …, so two sweeps serve all depths.
-    """
-    crossing = {bond % 2 for bond in bonds}
-    effective = [d if d == 0 or (d - 1) % 2 in crossing else d - 1 for d in depths]
-    deepest = {depth % 2: depth for depth in sorted(effective) if depth > 0}
-    return effective, list(deepest.values())
+    """The sites of a chain that the origin can reach, and those of its first gate in any case."""
+    count, reach = geometry.num_sites, max(depth, 1)
+    sites = range(brick(origin, 0) + 1 - reach, brick(origin, 0) + 1 + reach)
+    if not geometry.periodic:
+        return Window(tuple(range(max(sites.start, 0), min(sites.stop, count))), False)
+    if len(sites) >= count:
+        return Window(tuple(range(count)), True)
+    return Window(tuple(site % count for site in sites), False)

@@ -9,8 +9,6 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import NamedTuple
 
-import numpy as np
-
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.linalg import clean_sum, is_diagonal, off_diagonal_part, traceless, weight
 
@@ -46,17 +44,6 @@ def correlation(a: Array, b: Array) -> Spreading:
     sums = clean_sum(off_diagonal_part(a)) * clean_sum(off_diagonal_part(b))
     spreading = decaying(len(a), sums)
     return spreading._replace(factor=spreading.factor / len(a) ** 2)
-
-
-def correlation_of_squares(a: Array, b: Array) -> Spreading:
-    """The mean of the correlations of ``a†a`` with ``b b†`` and of ``a a†`` with ``b†b``."""
-
-    def off_diagonal_sum(matrix: Array) -> float:
-        """That of ``matrix† matrix``, without the cubic cost of the product."""
-        return float(np.linalg.norm(matrix.sum(axis=1)) ** 2 - np.linalg.norm(matrix) ** 2)
-
-    both = off_diagonal_sum(a) * off_diagonal_sum(b.T) + off_diagonal_sum(a.T) * off_diagonal_sum(b)
-    return decaying(len(a), both / (2 * len(a) ** 2))
 
 
 def diagonal_otoc(a: Array, b: Array) -> Spreading | None:

@@ -1,0 +1,75 @@
+"""Compile a gate to those gates that a noise model makes noisy."""
+
+from __future__ import annotations
+
+from functools import cache
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import random_unitary
+from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
+
+from qiskit_rpc.circuits.forks import allow_transpiling
+
+STANDARD = get_standard_gate_name_mapping()
+#: For each gate of a basis, the pairs that it couples, or ``None`` for any qubits.
+Basis = tuple[tuple[str, tuple[tuple[int, ...], ...] | None], ...]
+
+
+def noisy_basis(noisy: list[str]) -> tuple[str, ...]:
+    """The noisy gates, with as few noiseless ones as it takes to build any gate."""
+    basis: list[str] = []
+    for width, additions in ((1, ([], ["rz"], ["sx"], ["rz", "sx"])), (2, ([], ["cx"]))):
+        ours = [name for name in noisy if name in STANDARD and STANDARD[name].num_qubits == width]
+        options = ([*basis, *ours, *added] for added in additions)
+        basis = next(option for option in options if _is_universal(tuple(option), width))
+    return tuple(sorted(set(basis)))
+
+
+@cache
+def _is_universal(basis: tuple[str, ...], width: int) -> bool:
+    if not any(STANDARD[name].num_qubits == width for name in basis):
+        return False
+    circuit = QuantumCircuit(width)
+    circuit.unitary(random_unitary(2**width, seed=0), circuit.qubits)
+    if width == 2:
+        circuit.cx(0, 1)
+    try:
+        compiled = compile_to(circuit, tuple((name, None) for name in sorted(set(basis))))
+    except TranspilerError:
+        return False
+    # With only discrete gates Qiskit approximates, in thousands of them.
+    return bool(len(compiled) < 100)
+
+
+def compile_to(circuit: QuantumCircuit, basis: Basis) -> QuantumCircuit:
+    allow_transpiling()
+    compiler = _compiler(basis, circuit.num_qubits)
+    try:
+        return compiler.run(circuit)
+    except TranspilerError:
+        # Qiskit has no rules from H or CX to some bases, for which it can synthesise matrices.
+        as_matrices = circuit.copy_empty_like()
+        for step in circuit.decompose("basis_permutation").data:
+            as_matrices.unitary(step.operation.to_matrix(), step.qubits)
+        return compiler.run(as_matrices)
+
+
+@cache
+def _compiler(basis: Basis, num_qubits: int) -> PassManager:
+    # Higher levels would drop SWAP gates and relabel the wires.
+    if all(pairs is None for _, pairs in basis):
+        names = [name for name, _ in basis]
+        return generate_preset_pass_manager(1, basis_gates=names, seed_transpiler=0)
+    target, every = Target(num_qubits=num_qubits), range(num_qubits)
+    for name, pairs in basis:
+        if pairs is None:
+            wide = STANDARD[name].num_qubits == 2
+            pairs = tuple(
+                (i, j) if wide else (i,) for i in every for j in every if (i != j) == wide
+            )
+        if pairs:
+            target.add_instruction(STANDARD[name], dict.fromkeys(pairs), name=name)
+    return generate_preset_pass_manager(
+        1, target=target, initial_layout=list(every), routing_method="none", seed_transpiler=0
+    )

@@ -1,0 +1,153 @@
+"""A sweep that holds all coefficients: exact, for any layout, and exponential in the cells."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.exact.contraction.network import Cell, Network, Sweep
+from qiskit_rpc.model.cones import Patch
+from qiskit_rpc.model.geometry import Geometry
+
+#: A gate with up to this many weights is applied as one tensor.
+_MOST_WEIGHTS = 2**20
+
+
+class Schedule:
+    """The order of the gates of a patch, which keeps the number of cells small.
+
+    With ``closes_early``, a site meets the far end right after its last gate. That saves cells,
+    but leaves only the last layer's value.
+    """
+
+    def __init__(self, geometry: Geometry, patch: Patch, closes_early: bool) -> None:
+        self.sites, self._closes_early = patch.sites.tolist(), closes_early
+        self._supports, self._layers = (
+            geometry.supports[patch.gates],
+            geometry.layers_of(patch.gates),
+        )
+        self.steps: dict[int, list[tuple[Cell, Cell]]] = defaultdict(list)
+
+    def plan(self, layers: Iterable[int], most_cells: int) -> int:
+        """Fill in each layer's gates, with the sites to close after each. Returns the most cells.
+
+        It gives up as soon as those exceed ``most_cells``.
+        """
+        left = Counter(self._supports.ravel().tolist() if self._closes_early else ())
+        cells: list[Cell] = []
+        peak = 0
+        for layer in layers:
+            span = slice(*np.searchsorted(self._layers, [layer, layer + 1]))
+            gates = list(map(tuple, self._supports[span].tolist()))
+            while gates:
+                # Best is the gate that uses up the most cells, and then the oldest one.
+                gate = min(gates, key=lambda g: (-len(used := _used_up(cells, g)), used))
+                gates.remove(gate)
+                cells = _after(cells, gate)
+                if (peak := max(peak, len(cells))) > most_cells:
+                    return peak
+                left.subtract(gate)
+                closed = tuple(site for site in gate if left[site] == 0)
+                cells = [*cells[:-1], *filter(None, [_without(gate, closed)])]
+                self.steps[layer].append((gate, closed))
+        return peak
+
+
+class DenseSweep(Sweep):
+    def __init__(self, network: Network, schedule: Schedule) -> None:
+        super().__init__(network, schedule.sites)
+        self._steps, self._tensor = schedule.steps, np.ones(())
+
+    def advance(self, layer: int) -> None:
+        for gate, closed in self._steps[layer]:
+            self._apply(gate)
+            if closed:
+                readout, rest = self.network.readout(closed), _without(gate, closed)
+                self._tensor = (
+                    self._tensor * readout if rest else np.asarray(self._tensor @ readout)
+                )
+                self.cells[-1:] = filter(None, [rest])
+        self._tensor = np.asarray(self._normalised(self._tensor))
+
+    def _apply(self, gate: Cell) -> None:
+        """The cells that the gate uses up lead, then those that it shares. Its own goes last."""
+        network, states = self.network, len(self.network.gate)
+        new = network.new_spin(gate) * math.prod(map(network.near, self.fresh.intersection(gate)))
+        used = _used_up(self.cells, gate)
+        shared = [a for a, cell in enumerate(self.cells) if a not in used and set(cell) & set(gate)]
+        links: list[Any] = [
+            math.prod(
+                network.link / network.gauge(site) for site in self.cells[axis] if site in gate
+            )
+            for axis in used + shared
+        ]
+        rest = [axis for axis in range(len(self.cells)) if axis not in used + shared]
+        tensor = self._tensor.transpose(used + shared + rest)
+        if states ** (len(links) + 1) <= _MOST_WEIGHTS:
+            tensor = _by_weights(tensor, new, links, len(used))
+        else:
+            tensor = _by_factors(tensor, new, links, len(used))
+        self.cells = _after(self.cells, gate)
+        self._tensor = tensor.reshape((states,) * len(self.cells))
+        self.fresh.difference_update(gate)
+
+    def remove_uniform(self, state: int) -> None:
+        if self.cells:
+            self._tensor[(state,) * len(self.cells)] = 0
+
+    def _total(self) -> complex:
+        return super()._total() if self.cells else complex(self._tensor)
+
+    def _marginals(self, vectors: Sequence[Array]) -> Iterator[Array]:
+        remaining = self._tensor
+        for spin, vector in enumerate(vectors):
+            marginal = remaining
+            for later in vectors[:spin:-1]:
+                marginal = _times(marginal.reshape(-1, len(later)), later)
+            yield marginal.ravel()
+            remaining = _times(remaining.reshape(len(vector), -1).T, vector)
+
+
+def _by_weights(tensor: Array, new: Array, links: list[Array], used: int) -> Array:
+    """One batched product."""
+    states, joint = len(new), np.ones((len(new), 1))
+    for link in links:
+        joint = (joint[:, :, None] * link[:, None]).reshape(states, -1)
+    weights = (new @ joint).reshape(states, states**used, -1).T.copy()
+    stacked = tensor.reshape(states**used, len(weights), -1).transpose(1, 2, 0)
+    return np.asarray(stacked @ weights if used else stacked * weights)
+
+
+def _by_factors(tensor: Array, new: Array, links: list[Array], used: int) -> Array:
+    states = len(new)
+    product = tensor.reshape(states, -1).T @ links[0].T if used else tensor.reshape(-1, 1)
+    for link in links[1:used]:
+        product = np.einsum("arn,na->rn", product.reshape(states, -1, states), link)
+    for place, link in enumerate(links[used:]):
+        product = product.reshape(states**place, states, -1, product.shape[-1]) * link.T[:, None]
+    return np.asarray(product.reshape(-1, states) @ new.T if links else product * new.sum(axis=1))
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    """Without making a complex copy of a real matrix."""
+    if np.iscomplexobj(vector) and not np.iscomplexobj(matrix):
+        return np.asarray(matrix @ vector.real.copy() + 1j * (matrix @ vector.imag.copy()))
+    return np.asarray(matrix @ vector)
+
+
+def _used_up(cells: list[Cell], gate: Cell) -> list[int]:
+    return [axis for axis, cell in enumerate(cells) if set(cell).issubset(gate)]
+
+
+def _without(cell: Cell, sites: Cell) -> Cell:
+    return tuple(site for site in cell if site not in sites)
+
+
+def _after(cells: list[Cell], gate: Cell) -> list[Cell]:
+    shared = (_without(cell, gate) for cell in cells if not set(cell).isdisjoint(gate))
+    return [*filter(None, shared), *(cell for cell in cells if set(cell).isdisjoint(gate)), gate]

@@ -1,0 +1,108 @@
+"""Networks that are read off each site in turn, by one sweep upwards."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.exact.contraction.boundaries import Boundary
+from qiskit_rpc.exact.contraction.convergence import Sweeps
+from qiskit_rpc.exact.contraction.network import Network
+from qiskit_rpc.exact.contraction.replicas import Replicas
+from qiskit_rpc.model import cones
+from qiskit_rpc.probes import Scene
+from qiskit_rpc.problems.problem import Problem
+
+#: Beyond this many entries, sweeping each point's own cone is cheaper than one sweep for all.
+_ONE_SWEEP_ENTRIES = 2**22
+
+
+class Diagram(NamedTuple):
+    """The site that is read ends in ``defect``, and all others in ``closing``."""
+
+    replicas: Replicas
+    start: Callable[[int], Boundary]
+    closing: Boundary
+    defect: Boundary
+    #: The site outside whose light cone nothing happens, if there is one.
+    origin: int | None = None
+    #: The state of a background that stays as it is, and off which the defect reads 0.
+    background: int | None = None
+
+
+def profile(problem: Problem[Any], diagram: Diagram, sweeps: Sweeps) -> tuple[Array, Array]:
+    """The values, and the sizes of their terms. Outside a light cone both are 0."""
+    geometry, depth, replicas = problem.geometry, problem.depths[-1], diagram.replicas
+    patch = cones.whole(geometry, depth)
+    if diagram.origin is not None:
+        patch = cones.patch_of(geometry, cones.future(geometry, diagram.origin, depth))
+    table = np.zeros((*problem.shape, 2), dtype=complex)
+    if not geometry.chain and len(replicas) ** (patch.width / geometry.width) > _ONE_SWEEP_ENTRIES:
+        for row, column in np.ndindex(problem.shape):
+            value = _point(problem, diagram, problem.depths[row], problem.sites[column], sweeps)
+            table[row, column] = value, abs(value)
+        return table[..., 0], table[..., 1].real
+    network, defect = _upwards(diagram)
+
+    def direct(site: int) -> complex:
+        return replicas.direct(diagram.defect, diagram.start(site))
+
+    rows = {depth: row for row, depth in enumerate(problem.depths)}
+    if 0 in rows and diagram.origin is None:
+        found = sweeps.at_rest(network, patch).profile(defect, direct)
+        table[0] = [found[site] for site in problem.sites]
+    for done, sweep in enumerate(sweeps.run(network, patch, range(depth)), 1):
+        is_begun = not sweep.fresh if diagram.origin is None else diagram.origin not in sweep.fresh
+        if diagram.background is not None and is_begun:
+            # The background would swamp a signal that decays.
+            sweep.remove_uniform(diagram.background)
+        if done in rows:
+            found = sweep.profile(defect, direct)
+            table[rows[done]] = [found.get(site, (0, 0)) for site in problem.sites]
+    return table[..., 0], table[..., 1].real
+
+
+def _upwards(diagram: Diagram) -> tuple[Network, Array]:
+    """The network, and the overlaps of the defect."""
+    replicas = diagram.replicas
+    far, gauge = replicas.after_gate(diagram.closing), replicas.before_gate(diagram.closing)
+    defect = replicas.after_gate(diagram.defect)
+    # With four replicas the value is real, and reversing their order conjugates each end. If the
+    # network is real, that commutes with it. The real and imaginary parts then travel apart, and
+    # so can share one real sweep, which is four times cheaper.
+    is_real = len(replicas.trace) == 4 and not np.iscomplexobj(replicas.link)
+
+    def near(site: int) -> Array:
+        overlaps = replicas.before_gate(diagram.start(site))
+        return overlaps.real + overlaps.imag if is_real else overlaps
+
+    def direct(site: int) -> complex:
+        return replicas.direct(diagram.closing, diagram.start(site))
+
+    network = Network(
+        replicas.weingarten, replicas.link, near, lambda _: far, lambda _: gauge, direct
+    )
+    return network, defect.real - defect.imag if is_real else defect
+
+
+def _point(
+    problem: Problem[Any], diagram: Diagram, depth: int, site: int, sweeps: Sweeps
+) -> complex:
+    """One value, by a sweep down through its own cone."""
+
+    def end(place: int) -> Boundary:
+        return diagram.defect if place == site else diagram.closing
+
+    network = Network.downwards(diagram.replicas, diagram.start, end, lambda _: 1.0)
+    scene = Scene(problem.geometry, problem.form, problem.noise)
+    for patch in problem.probe.felt_patches(scene, (site,), depth):
+        *_, sweep = (
+            sweeps.at_rest(network, patch),
+            *sweeps.run(network, patch, range(depth)[::-1], True),
+        )
+        value, log_scale = sweep.value()
+        return complex(value * np.exp(log_scale))
+    return 0.0

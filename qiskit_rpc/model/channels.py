@@ -1,0 +1,143 @@
+"""Noise on one site, as Kraus matrices."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_rpc.basics import checks
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.memory import require_memory
+
+
+def depolarizing(q: int, p: float) -> list[Array]:
+    """``ρ → (1 - p) ρ + p tr ρ / q``, as Aer's ``depolarizing_error``."""
+    q, p = _arguments(q, p, matrices=2)
+    jumps = np.eye(q * q, dtype=complex).reshape(-1, q, q)
+    return _nonzero([math.sqrt(1 - p) * np.eye(q, dtype=complex), *(math.sqrt(p / q) * jumps)])
+
+
+def dephasing(q: int, p: float) -> list[Array]:
+    """``ρ → (1 - p) ρ + p diag ρ``."""
+    q, p = _arguments(q, p, matrices=1)
+    identity = np.eye(q, dtype=complex)
+    return _nonzero([math.sqrt(1 - p) * identity, *(math.sqrt(p) * np.diag(e) for e in identity)])
+
+
+def amplitude_damping(q: int, p: float) -> list[Array]:
+    """Each level above 0 drops by one with chance ``p``.
+
+    The two matrices are ``|0⟩⟨0| + √(1 - p) Σ |s⟩⟨s|`` and ``√p Σ |s - 1⟩⟨s|``, over ``s > 0``.
+    """
+    q, p = _arguments(q, p, matrices=0)
+    stay = np.diag(np.array([1] + [math.sqrt(1 - p)] * (q - 1), dtype=complex))
+    return _nonzero([stay, math.sqrt(p) * np.eye(q, k=1, dtype=complex)])
+
+
+def _arguments(q: int, p: float, matrices: int) -> tuple[int, float]:
+    """``matrices`` is the power of ``q`` that counts the Kraus matrices."""
+    q = checks.integer("q", q, 2)
+    checks.instance("p", p, numbers.Real, "a probability, such as 0.01")
+    if not 0 <= p <= 1:
+        raise ValueError(f"p must lie between 0 and 1, got {p}")
+    require_memory(64 * q ** (matrices + 2), f"a channel for q={q}", "use a smaller q")
+    return q, float(p)
+
+
+def _nonzero(matrices: list[Array]) -> list[Array]:
+    return [matrix for matrix in matrices if matrix.any()]
+
+
+class Noise(IntEnum):
+    """How much of a circuit's structure noise leaves. Unital noise keeps the identity."""
+
+    NONE = 0
+    UNITAL = 1
+    GENERAL = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    kraus: Array
+
+    @cached_property
+    def tensor(self) -> Array:
+        """``new[i, j] = Σ tensor[i, j, k, l] old[k, l]``."""
+        tensor = np.einsum("nik,njl->ijkl", self.kraus, self.kraus.conj())
+        return np.asarray(tensor if np.abs(tensor.imag).max() > 1e-15 else tensor.real)
+
+    @cached_property
+    def noise(self) -> Noise:
+        q = self.kraus.shape[1]
+        if np.abs(self.tensor.reshape(q * q, -1) - np.eye(q * q)).max() < 1e-15:
+            return Noise.NONE
+        keeps_identity = np.abs(np.einsum("ijkk->ij", self.tensor) - np.eye(q)).max() < 1e-13
+        return Noise.UNITAL if keeps_identity else Noise.GENERAL
+
+    @property
+    def transitions(self) -> Array:
+        """The chance of each new basis state (rows) after each old one."""
+        return np.einsum("iikk->ik", self.tensor).real
+
+    def _is_off_diagonal(self, subscripts: str) -> bool:
+        part = np.einsum(subscripts, self.tensor)
+        return bool(np.abs(part * (1 - np.eye(len(part)))).max() > 1e-15)
+
+    @property
+    def makes_coherence(self) -> bool:
+        """Whether a basis state can become anything but a mixture of basis states."""
+        return self._is_off_diagonal("ijkk->kij")
+
+    @property
+    def feels_coherence(self) -> bool:
+        """Whether new populations depend on more than the old ones."""
+        return self._is_off_diagonal("iikl->ikl")
+
+
+def read_channel(channel: Any, q: int) -> Channel | None:
+    """A list of Kraus matrices, or a Qiskit channel or Aer error, on one site."""
+    if channel is None:
+        return None
+    is_qiskit = hasattr(channel, "to_quantumchannel") or hasattr(channel, "is_cptp")
+    given = _kraus_of(channel) if is_qiskit else channel
+    checks.instance("channel", given, Iterable, "a list of Kraus matrices, or a Qiskit channel")
+    matrices = [checks.finite_array("each matrix of channel", matrix) for matrix in given]
+    if (shapes := {matrix.shape for matrix in matrices}) != {(q, q)}:
+        raise ValueError(
+            f"channel has matrices of the shapes {sorted(shapes)}; pass a list of {q} × {q} Kraus "
+            f"matrices on one site, such as channels.depolarizing({q}, 0.01)"
+        )
+    require_memory(48 * q**4, f"a channel for q={q}", "use a smaller q")
+    kraus = np.array(matrices)
+    total = np.einsum("nji,njk->ik", kraus.conj(), kraus)
+    if (defect := np.abs(total - np.eye(q)).max()) > checks.TOLERANCE:
+        raise ValueError(
+            f"channel is not trace-preserving: Σ K†K is off the identity by {defect:.2g}; "
+            "pass all its Kraus matrices, with their weights"
+        )
+    if defect > 1e-14:
+        # Qiskit is stricter than we are, and small defects add up over many gates.
+        values, vectors = np.linalg.eigh(total)
+        kraus = kraus @ (vectors * values**-0.5) @ vectors.conj().T
+    return Channel(checks.read_only(kraus))
+
+
+def _kraus_of(channel: Any) -> list[Array]:
+    from qiskit.quantum_info import Choi
+
+    # Qiskit's own conversion to Kraus matrices drops those that are small.
+    choi = Choi(channel)
+    weights, vectors = np.linalg.eigh(choi.data)
+    if weights[0] < -checks.TOLERANCE or np.abs(choi.data - choi.data.conj().T).max() > 1e-9:
+        raise ValueError(
+            f"channel={checks.brief(channel)} is not completely positive; pass one that is"
+        )
+    kept = weights > 1e-15 * weights[-1]
+    return [vector.reshape(choi.dim).T for vector in (vectors[:, kept] * weights[kept] ** 0.5).T]

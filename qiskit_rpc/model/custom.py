@@ -1,0 +1,161 @@
+"""Ensembles of a user's own gates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_rpc.basics import checks, user_code
+from qiskit_rpc.basics.checks import MatrixLike
+from qiskit_rpc.basics.fingerprints import alike
+from qiskit_rpc.model.ensembles import Ensemble
+from qiskit_rpc.model.gates import Form, Gates, read_gates
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CustomBrickwork(Ensemble):
+    """Circuits whose gates are drawn from your list, or by your function.
+
+    If the gates permute basis states, with or without phases, the fast methods for permutations
+    apply. There is no exact average.
+
+    >>> import qiskit_rpc as rpc
+    >>> keep, swap = [0, 1, 2, 3], [0, 2, 1, 3]
+    >>> rpc.CustomBrickwork(2, 8, 4, gates=[keep, swap], weights=[1, 3]).is_permutation
+    True
+
+    Args:
+        gates: Tables, unitary matrices or Qiskit gates to draw from; or a function
+            ``(rng, count)`` that returns ``count`` of them, layer after layer. It must take all its
+            randomness from the NumPy generator ``rng``, or seeds will not repeat.
+        weights: The odds of each gate of a list; equal by default.
+        name: What figures and files call these gates.
+
+    The other arguments are those of :class:`PermutationBrickwork`.
+    """
+
+    _: KW_ONLY
+    gates: Iterable[MatrixLike] | Callable[[np.random.Generator, int], Any] = field(repr=False)
+    weights: Iterable[float] | None = None
+    name: str | None = None
+
+    kind, _form = "custom", Form.TABLES
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("name", self.name, str | None, "a string")
+        if callable(self.gates):
+            if self.weights is not None:
+                raise ValueError(
+                    f"weights={checks.brief(self.weights)} was given with a function, which does "
+                    "its own drawing; drop weights, or pass gates as a list"
+                )
+            return
+        checks.instance("gates", self.gates, Iterable, "a list of gates or a function (rng, count)")
+        stack = read_gates("gates", self.gates, self.q, self.geometry.width)
+        if not len(stack):
+            raise ValueError("gates is empty; list at least one gate")
+        held = stack.array if stack.form is Form.TABLES else stack.matrices()
+        object.__setattr__(self, "gates", checks.read_only(held))
+        if self.weights is not None:
+            object.__setattr__(self, "weights", _read_weights(self.weights, len(stack)))
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        """:meta private:"""
+        return self.name or "custom gates"
+
+    @property
+    def runs_user_code(self) -> bool:
+        """:meta private:"""
+        return callable(self.gates) or super().runs_user_code
+
+    @cached_property
+    def gate_form(self) -> Form:
+        """:meta private:"""
+        return self.sample(0).gate_form if self.runs_user_code else self._choices.form
+
+    def invariant_states(self) -> str:
+        """:meta private:"""
+        raise ValueError(
+            f"{self} has no exact average, as gates from a list or a function have no known "
+            "invariant states; sample it with estimate"
+        )
+
+    @cached_property
+    def _choices(self) -> Gates:
+        return read_gates("gates", np.asarray(self.gates), self.q, self.geometry.width)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Any:
+        if callable(self.gates):
+            return self.gates(rng, count) if count else []
+        edges = np.cumsum(list(self.weights or np.ones(len(self._choices))))
+        return self._choices[np.searchsorted(edges / edges[-1], rng.random(count), side="right")]
+
+    def _drawer_name(self) -> str:
+        return f"gates={user_code.name_of(self.gates)}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_choices"}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, CustomBrickwork) or type(other) is not type(self):
+            return NotImplemented
+        names = "q", "geometry", "period", "gates", "weights", "name"
+        return all(alike(getattr(self, name), getattr(other, name)) for name in names)
+
+    def __hash__(self) -> int:
+        return hash((self.q, self.geometry))
+
+
+@dataclass(frozen=True, repr=False)
+class DescribedEnsemble(Ensemble):
+    """What a file tells of an ensemble whose gates a user's code drew."""
+
+    _: KW_ONLY
+    name: str
+    #: The function or class, a hash of its code and parameters, and the form of its gates.
+    drawn_by: str
+    code: str = field(repr=False)
+    form: int = field(repr=False)
+
+    kind = "described"
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return self.name
+
+    @cached_property
+    def gate_form(self) -> Form:
+        return Form(self.form)
+
+    def _refusal(self) -> ValueError:
+        return ValueError(
+            f"{self} was read from a file, which holds no code; build the ensemble again from "
+            f"your {self.drawn_by}"
+        )
+
+    def sample(self, seed: Any = None, *, realization: int = 0) -> Any:
+        raise self._refusal()
+
+    def invariant_states(self) -> str:
+        raise self._refusal()
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Any:
+        raise self._refusal()
+
+
+def _read_weights(weights: Any, count: int) -> tuple[float, ...]:
+    odds = checks.finite_array(
+        "weights", list(weights) if isinstance(weights, Iterable) else weights
+    )
+    if odds.shape != (count,) or odds.imag.any() or (odds.real < 0).any() or not odds.any():
+        raise ValueError(
+            f"weights={checks.brief(weights)} does not fit; give {count} non-negative numbers, one "
+            "for each of gates, and not all zero"
+        )
+    return tuple(odds.real.tolist())

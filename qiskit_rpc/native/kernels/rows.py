@@ -1,0 +1,123 @@
+"""From configurations in rows to lanes and back; and qubits as bits, eight to a byte."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.jit import kernel
+from qiskit_rpc.native.kernels.simd import LANES, interleave, load, splat, store
+
+
+@kernel
+def transpose(source: Array, target: Array) -> None:
+    """Of bytes, as far as both arrays reach. Six perfect shuffles transpose a tile of 64 × 64."""
+    rows, columns = min(len(source), target.shape[1]), min(source.shape[1], len(target))
+    if rows < LANES or columns < LANES:
+        for column in range(columns):
+            for row in range(rows):
+                target[column, row] = source[row, column]
+        return
+    tiles, size = np.empty(2 * LANES * LANES, np.uint8), LANES * LANES
+    for first_row in range(0, rows, LANES):
+        for first_column in range(0, columns, LANES):
+            # The last tiles overlap those before them.
+            row, column = min(first_row, rows - LANES), min(first_column, columns - LANES)
+            _shuffle_twice(source, row * source.shape[1] + column, source.shape[1], tiles, 0, LANES)
+            _shuffle_twice(tiles, 0, LANES, tiles, size, LANES)
+            _shuffle_twice(
+                tiles, size, LANES, target, column * target.shape[1] + row, target.shape[1]
+            )
+
+
+@kernel
+def _shuffle_twice(
+    source: Array, start: int, step: int, target: Array, end: int, stride: int
+) -> None:
+    for line in range(LANES // 4):
+        first, gap = start + line * step, LANES // 4 * step
+        a, b = interleave(load(source, first), load(source, first + 2 * gap))
+        c, d = interleave(load(source, first + gap), load(source, first + 3 * gap))
+        (a, c), (b, d), place = interleave(a, c), interleave(b, d), end + 4 * line * stride
+        store(target, place, a)
+        store(target, place + stride, c)
+        store(target, place + 2 * stride, b)
+        store(target, place + 3 * stride, d)
+
+
+@kernel
+def pack_bits(rows: Array, packed: Array) -> None:
+    packed[:] = 0
+    for index in range(len(rows)):
+        row, target, bit = rows[index], packed[index // 8], np.uint8(1 << index % 8)
+        for site in range(len(row)):
+            target[site] |= bit if row[site] else np.uint8(0)
+
+
+@kernel
+def unpack_bits(packed: Array, rows: Array) -> None:
+    for index in range(len(rows)):
+        row, source, bit = rows[index], packed[index // 8], np.uint8(1 << index % 8)
+        for site in range(len(row)):
+            row[site] = np.uint8(source[site] & bit) != 0
+
+
+@kernel
+def polynomials(tables: Array, width: int) -> Array:
+    """For each gate and output, a byte whose bit ``m`` marks the product of the inputs in ``m``."""
+    found = np.empty(len(tables), np.uint32)
+    for gate in range(len(tables)):
+        truth = 0
+        for entry in range(2**width):
+            truth |= (tables[gate, entry] * 0x4081 & 0x10101) << entry
+        truth ^= truth << 1 & 0xAAAAAA
+        truth ^= truth << 2 & 0xCCCCCC
+        found[gate] = truth ^ truth << 4 & 0xF0F0F0
+    return found
+
+
+@kernel
+def apply_to_bits(supports: Array, terms: Array, bits: Array) -> None:
+    """Gates on two or three qubits. No output of a permutation has the product of all inputs."""
+    length = bits.shape[1]
+    for gate in range(len(terms)):
+        first, second, t = supports[gate, 0] * length, supports[gate, 1] * length, terms[gate]
+        if supports.shape[1] == 2:
+            a1, ax, ay = _has(t, 0), _has(t, 1), _has(t, 2)
+            b1, bx, by = _has(t, 8), _has(t, 9), _has(t, 10)
+            for lane in range(0, length, LANES):
+                x, y = load(bits, first + lane), load(bits, second + lane)
+                store(bits, first + lane, a1 ^ x & ax ^ y & ay)
+                store(bits, second + lane, b1 ^ x & bx ^ y & by)
+            continue
+        third = supports[gate, 2] * length
+        a = _has(t, 0), _has(t, 1), _has(t, 2), _has(t, 3), _has(t, 4), _has(t, 5), _has(t, 6)
+        b = _has(t, 8), _has(t, 9), _has(t, 10), _has(t, 11), _has(t, 12), _has(t, 13), _has(t, 14)
+        c = (
+            _has(t, 16),
+            _has(t, 17),
+            _has(t, 18),
+            _has(t, 19),
+            _has(t, 20),
+            _has(t, 21),
+            _has(t, 22),
+        )
+        for lane in range(0, length, LANES):
+            x, y, z = load(bits, first + lane), load(bits, second + lane), load(bits, third + lane)
+            store(bits, first + lane, _quadratic(a, x, y, z))
+            store(bits, second + lane, _quadratic(b, x, y, z))
+            store(bits, third + lane, _quadratic(c, x, y, z))
+
+
+@kernel
+def _has(terms: int, bit: int) -> Any:
+    return splat(-np.int64(uint64(terms) >> uint64(bit) & uint64(1)))
+
+
+@kernel
+def _quadratic(has: Any, x: Any, y: Any, z: Any) -> Any:
+    low = has[0] ^ x & has[1] ^ y & (has[2] ^ x & has[3])
+    return low ^ z & (has[4] ^ x & has[5] ^ y & has[6])

@@ -1,0 +1,101 @@
+"""Permutation gates in the form that the kernels read, and lanes for them to act on."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_rpc.basics.checks import Array, read_only
+from qiskit_rpc.basics.jit import kernels
+from qiskit_rpc.model.gates import Gates
+
+#: Trajectories run in groups of so many.
+LANES = 64
+_NO_BYTES, _NO_WORDS, _NO_ANGLES = np.empty(0, np.uint8), np.empty(0, np.int64), np.empty(0)
+_NO_PHASES = read_only(np.empty((0, 0)))
+
+
+class Rules(NamedTuple):
+    """Kernels take it as a plain tuple, which is quicker to pass."""
+
+    supports: Array
+    #: The tables, by slot and as slots if those fit a register; else by index and as slots.
+    small: Array
+    large: Array
+    #: Indexed like the tables; empty if there are no phases.
+    angles: Array
+    #: The slot of each index.
+    slots: Array
+    q: int
+    bits: int
+    #: The length of one gate's table.
+    stride: int
+
+    @classmethod
+    def of(
+        cls, q: int, supports: Array, stack: Gates, gates: Array, inverse: bool = False
+    ) -> Rules:
+        """The numbered ``gates`` of a stack on ``supports``, or the inverse of each."""
+        bits, width, count = (q - 1).bit_length(), supports.shape[1], len(gates)
+        small, large, stride = _NO_BYTES, _NO_WORDS, q**width
+        if bits * width <= 6:
+            stride = 16 if bits * width <= 4 else 64
+            small = np.zeros(count * stride + LANES, np.uint8)
+        else:
+            large = np.empty(count * stride, np.int64)
+        angles = _NO_ANGLES if stack.angles is None else np.zeros(count * stride)
+        rules = cls(supports, small, large, angles, _slots(q, width), q, bits, stride)
+        given = _NO_PHASES if stack.angles is None else constant(stack.angles)
+        kernels("digits").pack(tuple(rules), constant(stack.array), given, gates, inverse)
+        return rules
+
+    def apply(self, digits: Array, order: Array, turns: Array = _NO_ANGLES) -> None:
+        """Apply the gates in ``order``. If they have phases, ``turns`` adds up their angles."""
+        kernels("digits").apply(tuple(self), order, digits, digits.shape[1], turns)
+
+    @staticmethod
+    def bytes_for(q: int, width: int) -> int:
+        """At most so much for each gate."""
+        return int(16 * max(q**width, 16) + 8 * 64 * (16 < q**width <= 64))
+
+
+def constant(array: Array) -> Array:
+    """A read-only view. Numba would compile a kernel anew for an array that differs in that."""
+    if array.flags.c_contiguous and not array.flags.writeable:
+        return array
+    return read_only(np.ascontiguousarray(array).view())
+
+
+@lru_cache(maxsize=16)
+def _slots(q: int, width: int) -> Array:
+    fields = np.arange(width)
+    return np.asarray(
+        np.arange(q**width)[:, None] // q**fields % q @ 2 ** (fields * (q - 1).bit_length())
+    )
+
+
+def digit_type(q: int) -> np.dtype[Any]:
+    return np.min_scalar_type(q - 1)
+
+
+def padded(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def blank_digits(q: int, wires: int, lanes: int) -> Array:
+    """Zeros for at least so many lanes, with each row on a cache line of its own."""
+    dtype = digit_type(q)
+    size = wires * padded(lanes) * dtype.itemsize
+    buffer = np.zeros(size + LANES, np.uint8)
+    start = -buffer.__array_interface__["data"][0] % LANES
+    return buffer[start : start + size].view(dtype).reshape(wires, padded(lanes))
+
+
+def all_configurations(q: int, wires: int) -> Array:
+    """Every configuration, one to a lane, in the order of their indices."""
+    digits = blank_digits(q, wires, q**wires)
+    for wire in range(wires):
+        digits[wire, : q**wires].reshape(-1, q, q**wire)[:] = np.arange(q)[:, None]
+    return digits

@@ -1,0 +1,52 @@
+"""What the passes over a state share: finding the gates that one pass can take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qiskit_rpc.basics.checks import Array
+
+
+def as_key(supports: Array) -> tuple[int, ...]:
+    """The wires of each gate as a bit mask. A schedule depends on no more."""
+    return tuple(np.left_shift(1, supports, dtype=np.int64).sum(axis=1).tolist())
+
+
+def ready(pending: dict[int, int], takes: Callable[[int], bool], usable: int) -> list[int]:
+    """The gates that a pass ``takes``, and that wait for no gate that it leaves.
+
+    Gates are masks of their wires, and the search ends once all ``usable`` wires wait.
+    """
+    taken, blocked = [], 0
+    for gate, mask in pending.items():
+        if mask & blocked or not takes(mask):
+            blocked |= mask
+            if blocked & usable == usable:
+                break
+        else:
+            taken.append(gate)
+    return taken
+
+
+def wires_in(mask: int) -> Array:
+    return np.array([wire for wire in range(mask.bit_length()) if mask >> wire & 1], dtype=np.int64)
+
+
+def offsets_of(q: int, wires: Array) -> Array:
+    """For each configuration of some wires, its share of a state's index."""
+    offsets = np.zeros(1, dtype=np.int64)
+    for wire in wires.tolist():
+        offsets = np.add.outer(np.arange(q) * q**wire, offsets).ravel()
+    return offsets
+
+
+def apply_plainly(
+    state: Array, q: int, wires: int, support: Array, act: Callable[[Array], Array]
+) -> Array:
+    """One gate by NumPy. ``act`` gets and returns a matrix whose columns are the gate's states."""
+    axes, last = wires - support[::-1], range(-len(support), 0)
+    tensor = np.moveaxis(state.reshape(-1, *(q,) * wires), axes, last)
+    acted = act(tensor.reshape(-1, q ** len(support))).reshape(tensor.shape)
+    return np.ascontiguousarray(np.moveaxis(acted, last, axes)).reshape(state.shape)
