@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qiskit_rpc as rpc
 from qiskit_rpc.exact import asymptotic, average, closed_form, weingarten
@@ -15,6 +16,14 @@ WIDE = rpc.PermutationBrickwork(3, 60, 40)
 
 def estimate(ensemble=CHAIN, probe=OTOC, **arguments):
     return rpc.estimate(ensemble, probe, **({"realizations": 2} | arguments))
+
+
+def laid_out(layout, **arguments):
+    return rpc.PermutationBrickwork(2, 4, 4, layout=layout, **arguments)
+
+
+def custom(gates, **arguments):
+    return rpc.CustomBrickwork(2, 4, 2, gates=gates, **arguments)
 
 
 VALUES = {
@@ -87,6 +96,46 @@ VALUES = {
     "lacks the depths": lambda: rpc.compare(estimate(), average(CHAIN, OTOC, depths=[1])),
     "use realizations >= 2": lambda: rpc.compare(estimate(realizations=1), average(CHAIN, OTOC)),
     "digit 3 is out of range": lambda: rpc.QuditEncoding(3).prepare([3]),
+    r"layout\[0\] uses site 1 twice": lambda: laid_out([[(0, 1), (1, 2)]]),
+    r"layout\[1\]: site 4 is out of range": lambda: laid_out([[(0, 1)], [(3, 4)]]),
+    r"widths \[2, 3\]": lambda: laid_out([[(0, 1)], [(1, 2, 3)]]),
+    r"widths \[\]": lambda: laid_out([]),
+    "layout was given with boundary='periodic'": lambda: laid_out([[(0, 1)]], boundary="periodic"),
+    "period=4 is no multiple.*3 layers": lambda: laid_out(rpc.layouts.staggered(4, 3), period=4),
+    "num_sites=7 does not close a ring": lambda: rpc.layouts.staggered(7, 3, "periodic"),
+    r"edges holds \(1, 1\)": lambda: rpc.layouts.from_edges([(1, 1)]),
+    "with period=2 the same gates recur": lambda: average(laid_out(None, period=2), OTOC),
+    "from a list or a function have no": lambda: average(custom([range(4)]), OTOC),
+    r"gates\[0\].*is not a permutation table for q=2 and 2": lambda: custom([range(8)]),
+    r"gates\[0\] has shape \(8, 8\)": lambda: custom([np.eye(8)]),
+    r"weights=\[1, 2\] does not fit": lambda: custom([range(4)], weights=[1, 2]),
+    r"weights=\[-1\] does not fit": lambda: custom([range(4)], weights=[-1]),
+    "given with a function": lambda: custom(print, weights=[1]),
+    r"<lambda>\(rng, 3\) returned 1 gates": lambda: estimate(custom(lambda *_: [range(4)])),
+    r"\(rng, 3\)\[0\] is not unitary": lambda: estimate(custom(lambda *_: np.ones((3, 4, 4)))),
+    "with no phases": lambda: (
+        rpc.PhasedPermutationBrickwork(2, 2, 1).sample(1).to_qiskit("classical")
+    ),
+    "order must be at least 2": lambda: rpc.Purity([0], order=1),
+    "order must lie from 0 to inf": lambda: rpc.Entropy([0], order=-1),
+    "b is zero": lambda: rpc.OperatorPurity(0 * X, 0, [0]),
+    "Entropy has no exact average.*Purity bounds": lambda: average(CHAIN, rpc.Entropy([0])),
+    "chain_state has 2 amplitudes": lambda: estimate(probe=rpc.Purity([0], chain_state=[1, 0])),
+    "with a chain_state has no exact": lambda: average(
+        CHAIN, rpc.Purity([0], chain_state=np.eye(16)[0])
+    ),
+    "too many invariant states": lambda: average(CHAIN, rpc.Purity([0], order=5)),
+    "run estimate with keep=True": lambda: estimate().statistic(np.sum),
+    "not trace-preserving": lambda: estimate(channel=[X / 2]),
+    r"shapes \[\(3, 3\)\].*2 × 2": lambda: estimate(channel=rpc.channels.dephasing(3, 0.1)),
+    r"shapes \[\(4, 4\)\]": lambda: estimate(channel=depolarizing_error(0.1, 2)),
+    "p must lie between 0 and 1": lambda: rpc.channels.depolarizing(2, 1.5),
+    "channel and noise_model were both": lambda: estimate(channel=[X], noise_model=NoiseModel()),
+    "takes no channel": lambda: estimate(channel=[X], method="native"),
+    "dtype must be one of.*got 'float32'": lambda: rpc.evolve_state(
+        CIRCUIT, np.ones(16) * 1j, dtype="f4"
+    ),
+    "size=9 must be a number of sites": lambda: closed_form.page_purity(2, 8, 9),
     "measure whole sites": lambda: rpc.QuditEncoding(3).decode(["010"]),
 }
 TYPES = {
@@ -119,6 +168,10 @@ SIZES = {
     "a matrix for q=2000000": lambda: rpc.operators.random_hermitian(2 * 10**6),
     "num_sites=1000000000000": lambda: average(rpc.HaarBrickwork(2, 10**12, 1), rpc.Purity([0])),
     "a table of shape": lambda: closed_form.decorrelator(2, range(10**6), np.ones((10**6, 1))),
+    "keep=True for realizations=1000000000000": lambda: estimate(realizations=10**12, keep=True),
+    "100 sites of this layout": lambda: average(
+        rpc.PermutationBrickwork(2, 100, 20, layout=rpc.layouts.grid(10, 10)), rpc.Purity(range(50))
+    ),
     "use gate_weights": lambda: weingarten.averaged_gate(5, 6),
 }
 

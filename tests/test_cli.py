@@ -67,6 +67,11 @@ def test_run_saves_what_the_library_computes_and_plot_draws_it(tmp_path):
         "decorrelator",
         "purity --state 0.6,0.8j",
         "mutual-information --distribution 0.9,0.1",
+        "purity --order 3 --ensemble phased --layout staggered:3",
+        "expectation --a X --state 3,4 --layout grid:2x3 --channel amplitude_damping:1/10",
+        "collision-probability --ensemble haar --layout edges:0-1,1-2,1-3,3-4,4-5",
+        "operator-purity --b Z --layout staggered:3 --boundary periodic --method monte_carlo "
+        "--sa 99",
     ],
 )
 def test_each_probe_runs(probe, capsys):
@@ -183,3 +188,20 @@ def test_input_is_read_as_people_type_it(typed, plain, tmp_path, monkeypatch):
 def test_normalising_is_announced(capsys):
     assert status(f"run purity {CHAIN} --exact --state 3,4") == 0
     assert "divided by 5" in capsys.readouterr().err
+
+
+def test_a_job_array_merges_into_one_run(capsys):
+    task = f"run entropy-profile {CHAIN} --order inf --seed 1 --keep"
+    task += " --gates 0,2,1,3/0,3,2,1 --weights 1 2 --period 2"
+    for first in (0, 4):
+        assert status(f"{task} -r 4 --first {first} -o part{first}.npz") == 0
+    assert status("merge part4.npz part0.npz -o merged.npz") == status("plot merged.npz") == 0
+    ensemble = rpc.CustomBrickwork(
+        2, 6, 3, gates=[[0, 2, 1, 3], [0, 3, 2, 1]], weights=[1, 2], period=2
+    )
+    expected = rpc.estimate(
+        ensemble, rpc.EntropyProfile(order=np.inf), realizations=8, seed=1, keep=True
+    )
+    np.testing.assert_array_equal(rpc.Result.load("merged.npz").per_circuit, expected.per_circuit)
+    assert status("merge part0.npz merged.npz") == 2
+    assert "twice" in capsys.readouterr().err

@@ -1,14 +1,18 @@
 """The code in the README and the manual runs, and the tutorials are stored fit to read."""
 
+import doctest
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qiskit_rpc as rpc
 from qiskit_rpc.cli import main
+from qiskit_rpc.probes import PROBES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,6 +29,27 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.split() == re.findall(r"print\(.*\)  # (\S+)", text)
     for command in re.findall(r"^qiskit-rpc (.*)", text, re.MULTILINE):
         assert main(shlex.split(command)) == 0
+
+
+def test_docstring_examples_run():
+    modules = {
+        sys.modules[getattr(rpc, name).__module__]
+        for name in rpc.__all__
+        if callable(getattr(rpc, name))
+    }
+    modules |= {sys.modules[each.__module__] for each in (rpc.exact.average, rpc.layouts.grid)}
+    failed, tried = np.sum([doctest.testmod(module) for module in modules], axis=0)
+    assert (failed, tried > 40) == (0, True)
+
+
+def test_no_outer_part_names_a_probe():
+    names = "|".join(PROBES)
+    for folder in ("results", "plotting", "cli"):
+        for path in set((ROOT / "qiskit_rpc" / folder).glob("*.py")) - {
+            ROOT / "qiskit_rpc/cli/validate.py"
+        }:
+            code = re.sub(r'""".*?"""', "", path.read_text(), flags=re.DOTALL)
+            assert not re.search(rf"\b({names})\b", code), path
 
 
 def test_the_reference_lists_every_public_name():

@@ -8,13 +8,7 @@ from tests import examples
 CHAIN = rpc.PermutationBrickwork(2, 8, 6)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-@pytest.mark.parametrize("name", examples.QUANTUM + examples.CLASSICAL)
+@pytest.mark.parametrize("name", examples.QUANTUM + examples.CLASSICAL + examples.AVERAGED)
 @pytest.mark.parametrize("depths", [None, [0], [3]])
 def test_every_probe_draws_with_labelled_axes(name, depths):
     probe = examples.probe(name, 2, 8)

@@ -123,7 +123,8 @@ class AerEngine(Engine):
         circuit = QuantumCircuit(wires * self.encoding.qubits_per_site)
         if len(state) < 2**circuit.num_qubits:
             state = self.encoding.embed_state(state)
-        start = Instruction(name, circuit.num_qubits, 0, [np.asarray(state, dtype=complex)])
+        # Aer reads a matrix that is read-only as its transpose.
+        start = Instruction(name, circuit.num_qubits, 0, [np.require(state, complex, "CAW")])
         circuit.append(start, circuit.qubits, copy=False)
         return circuit
 

@@ -1,6 +1,13 @@
 import numpy as np
 import pytest
-from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
+from qiskit.quantum_info import Kraus
+from qiskit_aer.noise import (
+    NoiseModel,
+    ReadoutError,
+    amplitude_damping_error,
+    depolarizing_error,
+    pauli_error,
+)
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_rpc as rpc
@@ -135,3 +142,28 @@ def test_blocks_too_small_for_a_gate_are_refused_and_others_change_nothing():
             rpc.evaluate(
                 circuit, probe, method=method, aer_options=options | {"blocking_qubits": 3}
             )
+
+
+@pytest.mark.parametrize("name", [*examples.QUANTUM, *examples.CLASSICAL, "OperatorPurity"])
+@pytest.mark.parametrize("error", [depolarizing_error(0.3, 1), amplitude_damping_error(0.3)])
+def test_errors_on_given_qubits_follow_their_gates_into_a_cone(name, error, monkeypatch):
+    noise = NoiseModel()
+    for site in range(4):
+        noise.add_quantum_error(error.expand(error), "unitary", [site, site + 1])
+    monkeypatch.setattr("qiskit_rpc.problems.plan._SMALL", 0)
+    circuit, probe = examples.P(2, 5, 2).sample(3), examples.probe(name, 2, 5, origin=3, region=[4])
+    expected = twins.value(circuit, probe, Kraus(error).data)
+    np.testing.assert_allclose(
+        rpc.evaluate(circuit, probe, noise_model=noise).values, expected, atol=1e-12
+    )
+
+
+def test_only_the_noisy_bond_of_a_long_chain_is_noisy():
+    circuit, noise = (
+        examples.H(2, 200, 1).sample(1),
+        model(depolarizing_error(1, 2), "unitary", [100, 101]),
+    )
+    for region, expected in (([100, 101], 0.25), ([0, 1], 1)):
+        assert rpc.evaluate(circuit, rpc.Purity(region), noise_model=noise).values[
+            1
+        ] == pytest.approx(expected)

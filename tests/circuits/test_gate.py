@@ -164,3 +164,31 @@ def test_decoding_takes_whole_counts_of_bit_strings():
     assert encoding.decode({"10": 0}).shape == (0, 2)
     assert encoding.decode(BitArray(np.zeros((0, 1), np.uint8), 4)).shape == (0, 4)
     assert len(encoding.decode({})) == len(encoding.decode([])) == 0
+
+
+@pytest.mark.parametrize(("q", "width"), [(2, 2), (2, 3), (2, 4), (3, 2), (3, 3)])
+def test_wide_and_phased_gates_keep_the_contract(q, width):
+    how, encoding, counts = {"layout": [[range(width)[::-1]]]}, rpc.QuditEncoding(q), []
+    for kind in (examples.P, examples.PHASED):
+        data, stored = kind(q, width, 1, **how).sample(1), io.BytesIO()
+        circuit = data.to_qiskit()
+        (gate,) = (step.operation for step in circuit.data)
+        expected = Operator(circuit)
+        np.testing.assert_allclose(
+            encoding.extract_state(expected), twins.unitaries(data)[1], atol=1e-14
+        )
+        assert Operator(gate.definition) == Operator(gate) == Operator(gate.inverse()).adjoint()
+        assert len(transpile(circuit, AerSimulator(), optimization_level=1)) == 1
+        qpy.dump(circuit, stored)
+        (loaded,) = qpy.load(io.BytesIO(stored.getvalue()))
+        assert Operator(loaded) == expected
+        assert Operator(qasm3.loads(qasm3.dumps(circuit))).equiv(expected)
+        assert rpc.Brickwork(q, width, [[loaded.data[0].operation]], **how) == data
+        counts.append(gate.definition.count_ops().get("cx", 0))
+    assert counts[1] - counts[0] <= 2**gate.num_qubits - 2
+    plain = examples.P(q, width, 1, **how).sample(1)
+    np.testing.assert_allclose(
+        encoding.extract_state(Operator(plain.to_qiskit("classical"))),
+        twins.unitaries(plain)[1],
+        atol=1e-12,
+    )

@@ -67,3 +67,15 @@ def test_gates_that_are_their_own_inverse(q):
 def test_plain_transpiling_meets_the_cx_targets(q, gates, target):
     rng = np.random.default_rng(0)
     assert np.mean([cx_count(rng.permutation(q * q), q) for _ in range(gates)]) <= target
+
+
+@given(st.permutations(range(8)))
+def test_three_qubit_definitions_are_exact(table):
+    gate = rpc.BasisPermutationGate(table, 2)
+    np.testing.assert_allclose(Operator(gate.definition), np.eye(8)[:, table], atol=1e-12)
+
+
+def test_three_qubit_gates_are_cheap():
+    rng = np.random.default_rng(0)
+    assert cx_count([0, 1, 2, 7, 4, 5, 6, 3], 2) <= 7
+    assert np.mean([cx_count(rng.permutation(8), 2) for _ in range(30)]) < 12

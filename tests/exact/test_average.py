@@ -2,10 +2,12 @@ import dataclasses
 import json
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import qiskit_rpc as rpc
 from qiskit_rpc.exact import average
@@ -117,3 +119,47 @@ def test_a_squared_correlation_that_vanishes_by_symmetry_is_zero_within_its_erro
     result = average(rpc.PermutationBrickwork(3, num_sites, 7), rpc.CorrelationSquared(a, b, 6))
     assert (result.values <= result.error).all()
     assert result.error.max() < 1e-6
+
+
+MORE_CASES = json.loads(Path(__file__).with_name("reference-2.json").read_text())
+
+
+@pytest.mark.parametrize("case", MORE_CASES, ids=lambda c: f"{c['ensemble']}-{c['probe'][:8]}")
+def test_reference_values_with_phases_layouts_and_noise(case):
+    q, kind = case["q"], next(each for each in examples.ENSEMBLES if each.kind == case["ensemble"])
+    ensemble = kind(
+        q, case["num_sites"], case["depth"], case.get("boundary", "open"), layout=case.get("layout")
+    )
+    names = {"q": q, "clock": rpc.operators.clock(q), "shift": rpc.operators.shift(q)}
+    probe, channel = (
+        eval(str(case[key]), vars(rpc) | vars(rpc.channels) | names) for key in ("probe", "channel")
+    )
+    found = average(ensemble, probe, channel=channel, depths=[case["depth"]])
+    np.testing.assert_allclose(found.values[0], case["last_row"], atol=1e-10, rtol=0)
+
+
+@given(
+    examples.small_cases(examples.WITH_AVERAGES, most_states=130),
+    st.sampled_from([None, examples.channel, examples.unital_channel]),
+)
+def test_a_sweep_for_each_point_matches_one_for_all(case, noise):
+    channel = noise and noise(case[0].q, 1)
+    with mock.patch("qiskit_rpc.exact.contraction.profiles._ONE_SWEEP_ENTRIES", 0):
+        apart = average(*case, channel=channel)
+    np.testing.assert_allclose(apart.values, average(*case, channel=channel).values, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("layout", "num_sites", "depth"),
+    [
+        (rpc.layouts.staggered(300, 3), 300, 14),
+        (rpc.layouts.grid(5, 5), 25, 6),
+        ([[(site, site + 1)] for site in range(7)], 8, 9),
+    ],
+)
+def test_wide_layouts_agree_with_sampling(layout, num_sites, depth):
+    ensemble = examples.P(2, num_sites, depth, layout=layout)
+    for probe in (rpc.Decorrelator(num_sites // 2), rpc.Purity([0, 1])):
+        depths = [depth if probe.has_sites or num_sites == 8 else 3]
+        sampled = rpc.estimate(ensemble, probe, realizations=300, seed=1, depths=depths)
+        assert rpc.compare(sampled, average(ensemble, probe, depths=depths)).agrees

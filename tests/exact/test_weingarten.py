@@ -14,6 +14,7 @@ from qiskit_rpc.exact import weingarten
 def test_the_numbers_of_invariant_states():
     assert [len(weingarten.partitions(n)) for n in range(1, 7)] == [1, 2, 5, 15, 52, 203]
     assert weingarten.partitions(4, "haar") == [((0, 1), (2, 3)), ((0, 3), (1, 2))]
+    assert [len(weingarten.partitions(n, "phased")) for n in (2, 4, 6, 8)] == [1, 3, 16, 131]
     assert len(weingarten.partitions(12, "haar")) == 720
 
 
@@ -33,6 +34,8 @@ def test_the_gram_matrix_holds_the_overlaps(ensemble, dimension, replicas):
         ("permutation", 4, 5),
         ("permutation", 2, 4),
         ("permutation", 10**6, 4),
+        ("phased", 2, 6),
+        ("phased", 9, 6),
         ("haar", 2, 6),
         ("haar", 2, 8),
         ("haar", 9, 8),

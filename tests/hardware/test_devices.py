@@ -74,3 +74,15 @@ def test_noise_that_would_miss_is_warned_of_and_the_remedy_works(kind, name):
         missed = experiment.run(sampler)
     compiled = experiment.run(sampler, backend=AerSimulator(noise_model=NoiseModel([name, "u"])))
     assert compiled.values < missed.values - 0.02
+
+
+def test_an_echo_on_a_device_s_own_couplings_needs_no_routing():
+    backend = fakes.FakeGuadalupeV2()
+    layout = rpc.layouts.from_edges(backend.coupling_map.reduce([0, 1, 2, 3, 4, 6, 7, 10]))
+    probe = rpc.OTOC(clock(2), shift(2), 1)
+    experiment = rpc.Experiment(
+        H(2, 8, 6, layout=layout), probe, realizations=2, seed=1, depths=[6], sites=[4]
+    )
+    for compiled, circuit in zip(experiment.transpile(backend), experiment.circuits, strict=True):
+        assert compiled.layout.final_index_layout() == compiled.layout.initial_index_layout(True)
+        assert 20 < len(used(compiled, 2)) <= 3 * len(used(circuit, 2))

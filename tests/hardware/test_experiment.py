@@ -235,3 +235,21 @@ def test_forward_protocols_run_on_the_permutation_sampler():
 def test_what_has_no_protocol_is_refused(kind, probe, protocol, message):
     with pytest.raises(ValueError, match=message):
         rpc.Experiment(kind(2, 4, 2), probe, realizations=2, protocol=protocol)
+
+
+@pytest.mark.parametrize(
+    "case", ["echo", "bell", "randomized", "decorrelator", "forward, backwards"]
+)
+def test_protocols_with_phases_on_three_site_gates(case):
+    (protocol, probe), ensemble = (
+        protocols(2)[case],
+        PHASED(2, 4, 2, layout=[[(2, 0, 1)], [(3, 1, 2)]]),
+    )
+    points = {"seed": 1, "depths": [2], "sites": [3] if probe.has_sites else None}
+    experiment = rpc.Experiment(
+        ensemble, probe, protocol=protocol, realizations=80, settings=1, **points
+    )
+    sampler = rpc.PermutationSampler(seed=1) if protocol == "forward" else SamplerV2(seed=1)
+    result, exact = experiment.run(sampler, shots=100, mitigate=False), average(ensemble, probe)
+    assert rpc.compare(result, exact).agrees
+    assert not rpc.compare(result, 0.0).agrees

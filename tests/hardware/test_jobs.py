@@ -64,10 +64,11 @@ def test_shots_are_analysed_after_numpy_draws_otherwise(outcomes, monkeypatch):
 
 @pytest.mark.parametrize("protocol", RELEASED)
 @pytest.mark.parametrize("rounding", [0, -2e-15, 2e-15])
-def test_shots_with_names_of_version_1(protocol, rounding, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_shots_are_analysed(version, protocol, rounding, monkeypatch):
     draw = H._draw
     monkeypatch.setattr(H, "_draw", lambda *given: draw(*given) + rounding * (1 + 1j))
-    with np.load(SAMPLES / "shots-v1.npz") as stored:
+    with np.load(SAMPLES / f"shots-v{version}.npz") as stored:
         *columns, expected = (
             stored[f"{protocol}.{k}"] for k in ("names", "shots", "bits", "result")
         )

@@ -54,7 +54,7 @@ def test_every_kind_of_result_survives_a_file(make, tmp_path):
     assert_same(rpc.Result.load(tmp_path / "any.name"), result)
 
 
-@pytest.mark.parametrize("name", examples.QUANTUM + examples.CLASSICAL)
+@pytest.mark.parametrize("name", sorted({name for _, name in examples.EVERY_PAIRING}))
 @pytest.mark.parametrize("seed", [None, np.random.SeedSequence([1, 2]).spawn(3)[2]])
 def test_a_loaded_result_repeats_its_run(name, seed, tmp_path):
     probe = examples.probe(name, 2, 4)
