@@ -124,7 +124,9 @@ class AerEngine(Engine):
         if len(state) < 2**circuit.num_qubits:
             state = self.encoding.embed_state(state)
         # Aer reads a matrix that is read-only as its transpose.
-        start = Instruction(name, circuit.num_qubits, 0, [np.require(state, complex, "CAW")])
+        start = Instruction(
+            name, circuit.num_qubits, 0, [np.require(state, complex, ["C", "A", "W"])]
+        )
         circuit.append(start, circuit.qubits, copy=False)
         return circuit
 

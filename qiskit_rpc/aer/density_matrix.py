@@ -27,8 +27,8 @@ from qiskit_rpc.problems.problem import Problem, Realization
 from qiskit_rpc.problems.quench import Observation
 
 _Save = Callable[[Run, QuantumCircuit, int], object]
-#: Our start, the copies that Aer makes of it, and the state itself.
-_WORKING_MATRICES = 3
+#: Our start, the copies that Aer makes of it, and the state itself; as measured.
+_WORKING_MATRICES = 5.7
 
 
 class DensityMatrixEngine(AerEngine):
@@ -70,10 +70,12 @@ class DensityMatrixEngine(AerEngine):
                 )
             on_code = self.problem.q ** (2 * run.patch.width)
             gates = self._gate_bytes(len(run.patch.gates))
-            return int(16 * (_WORKING_MATRICES * size + on_code + saved) + 16 * gates)
+            return int(
+                16 * (_WORKING_MATRICES * size + on_code + max(saved - size, 0)) + 16 * gates
+            )
 
         if self._plan.is_hopeless:
-            return int(16 * _WORKING_MATRICES * levels**self._plan.width)
+            return int(16 * _WORKING_MATRICES) * int(levels**self._plan.width)
         return max(map(needed, self._plan.runs), default=0)
 
     def _circuit_bytes(self, circuit: QuantumCircuit) -> int:

@@ -24,8 +24,8 @@ from qiskit_rpc.problems.quench import Observation, Quench
 #: A configuration's label is split between the two parts of its amplitude, at this base, so
 #: that single precision still tells all labels apart.
 _LABEL_BASE = 2**18
-#: Our start, the copies that Aer makes of it, and the state itself.
-_WORKING_VECTORS = 3
+#: Our start, the copies that Aer makes of it, and the state itself; as measured.
+_WORKING_VECTORS = 5.3
 
 
 class StatevectorEngine(AerEngine):
@@ -49,9 +49,9 @@ class StatevectorEngine(AerEngine):
             on_qubits, on_code = self._levels**width, self.problem.q ** (self._copies * width)
             saved = 1 if isinstance(self.problem.probe, probes.OTOC) else stops
             # A correlation holds what one circuit saved while the next one runs.
-            held = 0 if self.is_exact else saved + 2
-            vectors = (_WORKING_VECTORS + saved) * on_qubits + (1 + held) * on_code
-            return int(16 * vectors + 6 * self._gate_bytes(gates))
+            held = 0 if self.is_exact else saved + 1
+            vectors = int(16 * (_WORKING_VECTORS + saved)) * on_qubits + 16 * (1 + held) * on_code
+            return int(vectors + 6 * self._gate_bytes(gates))
 
         if self._plan.is_hopeless:
             return needed(self._plan.width, 1, 0)

@@ -47,6 +47,8 @@ def read_only(array: Array) -> Array:
 
 
 def integer(name: str, value: Any, minimum: int) -> int:
+    if type(value) is int and value >= minimum:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer of at least {minimum}, got {brief(value)}")
     if int(value) < minimum:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import hashlib
 from enum import IntEnum
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from qiskit_rpc.basics import checks
 
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
+
+#: From so many realizations on, their seeds are hashed in blocks of this size.
+_FEW, _BLOCK = 4, 256
 
 
 class Stream(IntEnum):
@@ -39,20 +42,68 @@ def root_seed(seed: Seed) -> np.random.SeedSequence:
 def generator(
     root: np.random.SeedSequence, realization: int, stream: Stream
 ) -> np.random.Generator:
-    key = (*root.spawn_key, realization, int(stream))
-    child = np.random.SeedSequence(root.entropy, spawn_key=key, pool_size=root.pool_size)
-    return np.random.Generator(np.random.PCG64(child))
+    """That of the child of ``root`` with the spawn key ``(realization, stream)``."""
+    return np.random.Generator(np.random.PCG64(_Child(root, realization, int(stream))))  # type: ignore[arg-type]
+
+
+class _Child(ISpawnableSeedSequence):
+    """A ``SeedSequence`` takes as long to build as a small circuit takes to run.
+
+    This stands in for one, and hashes the words for a generator for many children at once.
+    """
+
+    def __init__(self, root: np.random.SeedSequence, realization: int, stream: int) -> None:
+        self._root, self._key = root, (realization, stream)
+        self._whole: np.random.SeedSequence | None = None
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        block, place = divmod(self._key[0], _BLOCK)
+        if (n_words, dtype) == (4, np.uint64) and _FEW <= self._key[0] < 2**32:
+            return _hashed_children(self._root, block, self._key[1])[place]
+        return self._sequence().generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        return self._sequence().spawn(n_children)
+
+    def _sequence(self) -> np.random.SeedSequence:
+        if self._whole is None:
+            root, key = self._root, (*self._root.spawn_key, *self._key)
+            self._whole = np.random.SeedSequence(
+                root.entropy, spawn_key=key, pool_size=root.pool_size
+            )
+        return self._whole
+
+
+@lru_cache(maxsize=16)
+def _hashed_children(root: np.random.SeedSequence, block: int, stream: int) -> Any:
+    """O'Neill's hash, which ``SeedSequence`` is bound to keep, continued from the root's pool."""
+    size = root.pool_size
+    used = size * (max(_words(root.entropy), size) + _words(root.spawn_key))
+
+    def hashed(words: Any, start: int, factor: int, done: int, count: int) -> Any:
+        powers = np.array(
+            [start * pow(factor, done + i, 2**32) % 2**32 for i in range(count + 1)], np.uint32
+        )
+        words = (words ^ powers[:-1]) * powers[1:]
+        return words ^ words >> 16
+
+    pool: Any = root.pool
+    for key in (block * _BLOCK + np.arange(_BLOCK, dtype=np.uint32)[:, None], np.uint32(stream)):
+        pool = 0xCA01F9DD * pool - 0x4973F715 * hashed(key, 0x43B0D7E5, 0x931E8875, used, size)
+        pool, used = pool ^ pool >> 16, used + size
+    halves = hashed(pool[:, np.arange(8) % size], 0x8B51F9DD, 0x58F38DED, 0, 8).astype(np.uint64)
+    return np.ascontiguousarray(halves[:, ::2] | halves[:, 1::2] << 32)
+
+
+def _words(entropy: Any) -> int:
+    if isinstance(entropy, int | np.integer):
+        return max(-(-int(entropy).bit_length() // 32), 1)
+    return sum(map(_words, entropy))
 
 
 def kernel_key(root: np.random.SeedSequence, realization: int) -> int:
     """A word from which a compiled estimator draws. It is far cheaper than a generator."""
-    text = f"{_root_word(root)} {realization}".encode()
-    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")
-
-
-@lru_cache(maxsize=8)
-def _root_word(root: np.random.SeedSequence) -> int:
-    return int(generator(root, 0, Stream.KEYS).bit_generator.random_raw())
+    return int(_Child(root, realization, Stream.KEYS).generate_state(4, np.uint64)[0])
 
 
 def recorded_seed(root: np.random.SeedSequence) -> int | np.random.SeedSequence:

@@ -48,7 +48,8 @@ def execute(options: argparse.Namespace) -> int:
     realizations = checks.integer("--realizations", options.realizations, 2)
     seed = checks.integer("--seed", options.seed, 0)
     say(
-        f"{realizations} circuits of {_SITES} sites and depth {_DEPTH} for each check. The verdict "
+        f"{realizations} circuits of up to {_SITES} sites and depth {_DEPTH} for each check. "
+        "The verdict "
         "covers every depth and site;\nthe values shown are the last depth's (OTOC: on site 0).\n"
     )
     say(_ROW.format("gates", "q", "probe", "method", "sampled", "exact", "max |z|", "limit", ""))
@@ -82,7 +83,9 @@ def _cases() -> Iterator[tuple[str, Any, Any, Any, Any]]:
     for kind, q in itertools.product((rpc.PermutationBrickwork, rpc.HaarBrickwork), (2, 3)):
         otoc = rpc.OTOC(rpc.operators.clock(q), rpc.operators.shift(q), origin=2)
         for probe, method in itertools.product((otoc, half), _METHODS):
-            yield kind.kind, kind(q, _SITES, _DEPTH), probe, method, None
+            # A density matrix of four qutrits would take most of the time.
+            sites = _SITES - ((q, method) == (3, _METHODS[1]))
+            yield kind.kind, kind(q, sites, _DEPTH), probe, method, None
     yield "phased", rpc.PhasedPermutationBrickwork(3, _SITES, _DEPTH), half, _METHODS[0], None
     damping = rpc.channels.amplitude_damping(2, 0.1)
     yield "noisy haar", rpc.HaarBrickwork(2, _SITES, _DEPTH), half, _METHODS[1], damping

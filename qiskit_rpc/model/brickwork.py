@@ -17,6 +17,8 @@ from qiskit_rpc.model.layouts import Layout, LayoutLike
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+_FORMS = {2: Form.TABLES, 3: Form.MATRICES}
+
 
 class Brickwork:
     """One circuit on qudits. It cannot be changed once built.
@@ -109,7 +111,7 @@ class Brickwork:
 
         :meta private:
         """
-        return self.stack.form
+        return Form.PHASED if self._angles is not None else _FORMS[self._gates.ndim]
 
     @property
     def q(self) -> int:

@@ -11,13 +11,15 @@ import numpy as np
 
 from qiskit_rpc.basics import checks, user_code
 from qiskit_rpc.basics.haar import haar_unitaries
-from qiskit_rpc.basics.memory import fits, require_memory
+from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.basics.seeds import Seed, Stream, generator, root_seed
 from qiskit_rpc.basics.shuffle import permutations
 from qiskit_rpc.model.brickwork import Brickwork
 from qiskit_rpc.model.gates import Form, Gates, read_gates
 from qiskit_rpc.model.geometry import Geometry, geometry_of
 from qiskit_rpc.model.layouts import LayoutLike
+
+_CACHES = ("geometry", "_gates_to_draw")
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,15 +105,19 @@ class Ensemble(ABC):
             realization: Which circuit to draw from the sequence that :func:`estimate` and
                 :class:`Experiment` use for this seed.
         """
-        realization, geometry = checks.integer("realization", realization, 0), self.geometry
-        if not fits(needed := drawing_bytes(self, vars(self).get("gate_form", self._form))):
-            remedy = "use fewer sites or layers, or exact.average, which draws none"
-            require_memory(needed, f"drawing a circuit of {self}", remedy)
-        count = geometry.gates_before(min(self.period or self.depth, self.depth))
+        realization, count = checks.integer("realization", realization, 0), self._gates_to_draw
         stack = self._gates(root_seed(seed), realization, count)
-        if count < geometry.num_gates:
-            stack = stack[np.arange(geometry.num_gates) % count]
-        return Brickwork.of_valid_gates(self.q, geometry, stack)
+        if count < self.geometry.num_gates:
+            stack = stack[np.arange(self.geometry.num_gates) % count]
+        return Brickwork.of_valid_gates(self.q, self.geometry, stack)
+
+    @cached_property
+    def _gates_to_draw(self) -> int:
+        """It is also checked, once, that they fit."""
+        needed = drawing_bytes(self, self._form if self.runs_user_code else self.gate_form)
+        remedy = "use fewer sites or layers, or exact.average, which draws none"
+        require_memory(needed, f"drawing a circuit of {self}", remedy)
+        return self.geometry.gates_before(min(self.period or self.depth, self.depth))
 
     def _gates(self, seed: np.random.SeedSequence, realization: int, count: int) -> Gates:
         drawn = self._draw(generator(seed, realization, Stream.GATES), count)
@@ -136,7 +142,7 @@ class Ensemble(ABC):
         return int(self.q**self.geometry.width)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "geometry"}
+        return {name: value for name, value in vars(self).items() if name not in _CACHES}
 
     def __repr__(self) -> str:
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}

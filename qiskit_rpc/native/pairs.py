@@ -6,7 +6,7 @@ therefore a weighted sum over such pairs, which can be sampled with no bias.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from qiskit_rpc.basics.jit import kernels
 from qiskit_rpc.basics.linalg import off_diagonal_part, traceless
 from qiskit_rpc.model.operators import shift
 from qiskit_rpc.native.base import TraceEngine
-from qiskit_rpc.native.rules import Rules, blank_digits, padded
+from qiskit_rpc.native.rules import NO_PHASES, Rules, blank_digits, constant, padded
 from qiskit_rpc.problems.engine import Settings
 from qiskit_rpc.problems.problem import Problem, Realization
 
@@ -62,6 +62,33 @@ class PairEngine(TraceEngine):
     def memory(self) -> int:
         rules = Rules.bytes_for(self.problem.q, self.problem.geometry.width)
         return 16 * _BLOCK * self._cone.width + rules * len(self._cone.gates)
+
+    def measure(self, realizations: Iterable[Realization], threads: int | None) -> list[Array]:
+        """Sampled damage is so quick to count that many circuits must share one call."""
+        if self._height is None or self.samples is None or not self._total:
+            return super().measure(realizations, threads)
+        q, cone, every = self.problem.q, self._cone, list(realizations)
+        stacks = [each.circuit.stack.array for each in every]
+        drawn = (
+            constant(np.stack(stacks) if len(stacks) > 1 else stacks[0][None]),
+            NO_PHASES,
+            cone.gates,
+        )
+        keys = np.concatenate([each.kernel_rng() for each in every])
+        pairs = (
+            blank_digits(q, cone.width, 2 * padded(min(self.samples, _BLOCK))),
+            self._origin,
+            self._edges,
+        )
+        tables = np.tile(self.problem.unscrambled(), (len(every), 1, 1))
+        weight, rules = (
+            self._height * self._total / (self.samples * q),
+            Rules.blank(q, cone.supports, False),
+        )
+        kernels("pairs").sample_damage(
+            keys, tuple(rules), drawn, self._points, pairs, self.samples, weight, tables
+        )
+        return list(tables)
 
     def _connected(self, realization: Realization, rng: Array, threads: int | None) -> Array:
         table = np.zeros(self.problem.shape, dtype=complex if self._height is None else float)

@@ -7,7 +7,7 @@ one part, over however many layers, fuse into one table of indices and phases fo
 from __future__ import annotations
 
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def permute(
 ) -> Array:
     """The state after the gates, in a new array. At most one more array is held meanwhile."""
     source, spare = state, None
-    for step in _schedule(q, wires, as_key(supports), gates.angles is not None):
+    for step in _schedule(q, wires, as_key(supports)):
         if isinstance(step, int):
             spare = None
             source = apply_plainly(
@@ -45,14 +45,22 @@ def permute(
         )
         phases = None
         if gates.angles is not None:
-            factors = (phase_factors(-each).astype(state.dtype) for each in (outer_turns, turns))
-            phases = next(factors).reshape(-1, below), next(factors)
+            phases = (
+                _undoing(outer_turns, state.dtype).reshape(-1, below),
+                _undoing(turns, state.dtype),
+            )
         target = np.empty_like(state) if spare is None else spare
         offsets = outer.reshape(-1, below), middle
         gather = partial(kernels("amplitudes").gather, constant(source), target, offsets, phases)
         in_parallel(gather, len(state) // below, len(state), threads)
         source, spare = target, None if source is state else source
+        del gather, phases, outer_turns, turns
     return source.copy() if source is state else source
+
+
+def _undoing(angles: Array, dtype: np.dtype[Any]) -> Array:
+    kernels("amplitudes").undoing_phases(angles, factors := np.empty(len(angles), dtype))
+    return factors
 
 
 def _one_gate(gate: Gates, columns: Array) -> Array:
@@ -79,15 +87,10 @@ _configurations = lru_cache(maxsize=16)(all_configurations)
 
 
 @lru_cache(maxsize=256)
-def _schedule(
-    q: int, wires: int, masks: tuple[int, ...], is_phased: bool
-) -> list[tuple[_Part, _Part] | int]:
+def _schedule(q: int, wires: int, masks: tuple[int, ...]) -> list[tuple[_Part, _Part] | int]:
     """Greedily, the split that takes the most gates. A gate that fits no split goes alone."""
     widest, every = wires // 2 + 1, 2**wires - 1
-    # An entry with a phase costs a sine and a cosine.
-    while q ** (widest + 1) <= min(
-        _TABLE_ENTRIES, max(q**wires // (256 if is_phased else 16), 1024)
-    ):
+    while q ** (widest + 1) <= min(_TABLE_ENTRIES, max(q**wires // 16, 1024)):
         widest += 1
     sizes = range(max(wires - widest, 1), min(widest, wires) + 1)
     blocks = [2**size - 1 << low for size in sizes for low in range(wires - size + 1)]

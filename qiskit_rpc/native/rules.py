@@ -14,7 +14,7 @@ from qiskit_rpc.model.gates import Gates
 #: Trajectories run in groups of so many.
 LANES = 64
 _NO_BYTES, _NO_WORDS, _NO_ANGLES = np.empty(0, np.uint8), np.empty(0, np.int64), np.empty(0)
-_NO_PHASES = read_only(np.empty((0, 0)))
+NO_PHASES = read_only(np.empty((0, 0)))
 
 
 class Rules(NamedTuple):
@@ -38,18 +38,22 @@ class Rules(NamedTuple):
         cls, q: int, supports: Array, stack: Gates, gates: Array, inverse: bool = False
     ) -> Rules:
         """The numbered ``gates`` of a stack on ``supports``, or the inverse of each."""
-        bits, width, count = (q - 1).bit_length(), supports.shape[1], len(gates)
+        rules = cls.blank(q, supports, is_phased=stack.angles is not None)
+        angles = NO_PHASES if stack.angles is None else constant(stack.angles)
+        kernels("digits").pack(tuple(rules), constant(stack.array), angles, gates, inverse)
+        return rules
+
+    @classmethod
+    def blank(cls, q: int, supports: Array, is_phased: bool) -> Rules:
+        bits, (count, width) = (q - 1).bit_length(), supports.shape
         small, large, stride = _NO_BYTES, _NO_WORDS, q**width
         if bits * width <= 6:
             stride = 16 if bits * width <= 4 else 64
             small = np.zeros(count * stride + LANES, np.uint8)
         else:
             large = np.empty(count * stride, np.int64)
-        angles = _NO_ANGLES if stack.angles is None else np.zeros(count * stride)
-        rules = cls(supports, small, large, angles, _slots(q, width), q, bits, stride)
-        given = _NO_PHASES if stack.angles is None else constant(stack.angles)
-        kernels("digits").pack(tuple(rules), constant(stack.array), given, gates, inverse)
-        return rules
+        angles = np.zeros(count * stride) if is_phased else _NO_ANGLES
+        return cls(supports, small, large, angles, _slots(q, width), q, bits, stride)
 
     def apply(self, digits: Array, order: Array, turns: Array = _NO_ANGLES) -> None:
         """Apply the gates in ``order``. If they have phases, ``turns`` adds up their angles."""

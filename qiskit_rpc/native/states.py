@@ -54,8 +54,8 @@ def evolve_state(
     )
     with np.errstate(over="ignore", invalid="ignore"):
         state = np.ascontiguousarray(state, held)
-        # One fast pass; a finite norm proves that every entry is finite.
-        if not np.isfinite(np.vdot(state, state)) and not np.isfinite(state).all():
+        # One fast pass; a finite sum proves that every entry is finite.
+        if not np.isfinite(state.sum()) and not np.isfinite(state).all():
             raise ValueError(f"vector holds NaN or infinity as {held}; use finite numbers")
     return evolve(state, q, count, circuit.geometry.supports, circuit.stack, None)
 

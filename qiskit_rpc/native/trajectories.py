@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from qiskit_rpc.native.rules import Rules, blank_digits, constant, digit_type
 from qiskit_rpc.native.threads import in_parallel
 
 #: The bytes of each site that are evolved together, which keeps a long chain in the cache.
-_BLOCK = 256
+_BLOCK = 512
 
 
 def evolve_configurations(circuit: Brickwork, array: ArrayLike) -> Array:
@@ -45,8 +46,7 @@ def evolve_configurations(circuit: Brickwork, array: ArrayLike) -> Array:
     require_memory(start.size * dtype.itemsize, "the result", "pass fewer configurations at once")
     rows = start.reshape(-1, circuit.num_sites)
     final = np.empty(rows.shape, dtype)
-    as_bits = circuit.q == 2 and circuit.geometry.width <= 3
-    evolve, size = (_bit_evolver(circuit), 8 * _BLOCK) if as_bits else (_evolver(circuit), _BLOCK)
+    evolve, size = _evolver(circuit)
     held = digit_type(circuit.q)
 
     def evolve_blocks(first: int, last: int) -> None:
@@ -63,35 +63,35 @@ def evolve_configurations(circuit: Brickwork, array: ArrayLike) -> Array:
     return final.reshape(start.shape)
 
 
-def _evolver(circuit: Brickwork) -> Callable[[Array, Array], None]:
-    order = np.arange(circuit.geometry.num_gates)
-    supports, tables = circuit.geometry.supports.copy(), circuit.stack.without_phases()
-    rules = Rules.of(circuit.q, supports, tables, order)
+def _evolver(circuit: Brickwork) -> tuple[Callable[[Array, Array], None], int]:
+    """A function from rows of digits to their ends, and how many rows suit it.
+
+    Stores are the bottleneck, so as many trajectories as can share each byte.
+    """
+    q, supports, compiled = circuit.q, circuit.geometry.supports, kernels("rows")
+    apply: Callable[[Array], None]
+    if q == 2 and supports.shape[1] <= 3:
+        terms = compiled.polynomials(constant(circuit.stack.array), supports.shape[1])
+        bits, apply = 1, partial(compiled.apply_to_bits, constant(supports), terms)
+    else:
+        order = np.arange(len(supports))
+        rules = Rules.of(q, supports.copy(), circuit.stack.without_phases(), order)
+        bits, apply = 8, partial(rules.apply, order=order)
+        if q <= 4 and supports.shape[1] == 2:
+            bits, apply = 2, partial(compiled.apply_to_fields, constant(supports), rules.small)
 
     def evolve(rows: Array, final: Array) -> None:
-        digits = blank_digits(circuit.q, circuit.num_sites, len(rows))
-        transpose(rows, digits)
-        rules.apply(digits, order)
-        transpose(digits, final)
+        source, target = rows, final
+        if bits < 8:
+            source = target = np.empty((-(-len(rows) * bits // 8), circuit.num_sites), np.uint8)
+            compiled.pack_fields(rows, bits, source)
+        transpose(source, digits := blank_digits(q, circuit.num_sites, len(source)))
+        apply(digits)
+        transpose(digits, target)
+        if bits < 8:
+            compiled.unpack_fields(target, bits, final)
 
-    return evolve
-
-
-def _bit_evolver(circuit: Brickwork) -> Callable[[Array, Array], None]:
-    """Eight trajectories share each byte, and a gate is a polynomial in its bits."""
-    compiled, supports = kernels("rows"), circuit.geometry.supports
-    terms = compiled.polynomials(constant(circuit.stack.array), supports.shape[1])
-
-    def evolve(rows: Array, final: Array) -> None:
-        packed = np.empty((-(-len(rows) // 8), circuit.num_sites), np.uint8)
-        bits = blank_digits(2, circuit.num_sites, len(packed))
-        compiled.pack_bits(rows, packed)
-        transpose(packed, bits)
-        compiled.apply_to_bits(constant(supports), terms, bits)
-        transpose(bits, packed)
-        compiled.unpack_bits(packed, final)
-
-    return evolve
+    return evolve, _BLOCK * 8 // bits
 
 
 def transpose(source: Array, target: Array) -> None:

@@ -5,11 +5,13 @@ from collections import Counter
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Operator
 from scipy.stats import chisquare
 
 import qiskit_rpc as rpc
+from qiskit_rpc.basics.seeds import Stream, generator
 from tests import examples, twins
 
 
@@ -91,3 +93,17 @@ def test_operators_are_traceless_normalised_and_standard(q):
     np.testing.assert_allclose(clock @ shift, np.exp(2j * np.pi / q) * shift @ clock, atol=1e-14)
     assert shift[1, 0] == 1
     assert basis[1, 0, 1].imag < 0
+
+
+@given(
+    st.integers(0, 2**200) | st.lists(st.integers(0, 2**70), min_size=1, max_size=9),
+    st.lists(st.integers(0, 2**40), max_size=3),
+    st.integers(4, 11),
+    st.integers(0, 600) | st.integers(2**32 - 2, 2**32 + 2),
+)
+def test_our_streams_are_those_of_numpy_s_seed_sequence(entropy, key, pool, realization):
+    root = np.random.SeedSequence(entropy, spawn_key=key, pool_size=pool)
+    child = np.random.SeedSequence(entropy, spawn_key=(*key, realization, 1), pool_size=pool)
+    ours, theirs = generator(root, realization, Stream.STATES), np.random.default_rng(child)
+    assert ours.bit_generator.state == theirs.bit_generator.state
+    assert ours.spawn(1)[0].random() == theirs.spawn(1)[0].random()

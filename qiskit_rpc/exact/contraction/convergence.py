@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from qiskit_rpc.basics.memory import fits, require_memory
 from qiskit_rpc.exact.contraction.dense import DenseSweep, Schedule
 from qiskit_rpc.exact.contraction.matrix_product import MatrixProductSweep
 from qiskit_rpc.exact.contraction.network import Network, Sweep
-from qiskit_rpc.exact.contraction.windows import window_of
+from qiskit_rpc.exact.contraction.windows import growing_windows
 from qiskit_rpc.model.cones import Patch
 from qiskit_rpc.model.geometry import Geometry
 
@@ -24,7 +26,9 @@ _FEW_STATES, _THRIFTY_ENTRIES = 3, 2**18
 #: With more states than this, a truncation is the last resort.
 _MANY_STATES = 24
 #: Gates times squared bond dimension. This much takes a minute or two.
-_WORK_BUDGET = 3e7
+_WORK_BUDGET = 7e7
+#: If the first pass takes this much, one coarser pass is tried before two finer ones.
+_HEAVY, _COARSEST = 2e6, 12
 _BOND_DIMENSIONS = (18, 27, 40, 58, 82, 120, 170, 240, 340, 480)
 
 
@@ -48,7 +52,7 @@ class Sweeps:
             budget,
             bar,
         )
-        self.truncated = False
+        self.truncated, self.work = False, 0.0
 
     def run(
         self,
@@ -89,15 +93,15 @@ class Sweeps:
                 "lower the depth, ask for fewer depths= or sites=, or sample it with estimate",
             )
         self.truncated = True
-        window, spins = window_of(self.geometry, patch), patch.width // 2 + 1
+        (window, seed), spins = growing_windows(self.geometry, patch, layers), patch.width // 2 + 1
         # A ring carries its first spin through every bond.
         bond = self.bond_dimension * (states if window.is_ring else 1)
-        self.budget -= (
+        self.work += (
             spins * len(layers) / 2 * self.bond_dimension * bond * max(states / 15, 0.2) ** 2
         )
-        if self.budget < 0 or not fits(48 * spins * states * bond**2):
+        if self.work > self.budget or not fits(48 * spins * states * bond * self.bond_dimension):
             raise _TooDear
-        return MatrixProductSweep(network, window, self.bond_dimension)
+        return MatrixProductSweep(network, window, seed, self.bond_dimension)
 
 
 class _TooDear(Exception):
@@ -114,25 +118,27 @@ def converge(
     """The best average within reach, if any, and its bond dimension if it was truncated."""
     ladder, budget = list(_BOND_DIMENSIONS), _WORK_BUDGET
     if max_bond_dimension is not None:
-        lower = [bond for bond in (4, 8, 12, *ladder) if 1.3 * bond <= max_bond_dimension]
+        lower = [bond for bond in (4, 8, _COARSEST, *ladder) if 1.3 * bond <= max_bond_dimension]
         ladder, budget = [*lower, max_bond_dimension], np.inf
-    best: tuple[Average | None, int | None] = None, None
-    passes: list[Array] = []
-    for rung, bond_dimension in enumerate(ladder):
-        # An error estimate takes three passes, so the first two check that the third is in reach.
-        share = (bond_dimension / ladder[max(rung, 2)]) ** 2
+
+    @cache
+    def run(bond_dimension: int) -> tuple[Average, Sweeps]:
+        # An error estimate takes three passes, so the first checks that the others are in reach.
+        share = min(bond_dimension / ladder[1], 1) ** 2
         sweeps = Sweeps(geometry, bond_dimension, budget * share, bar)
-        try:
-            average = contract(sweeps)
-        except _TooDear:
-            break
+        return contract(sweeps), sweeps
+
+    best: tuple[Average | None, int | None] = None, None
+    with suppress(_TooDear):
+        average, sweeps = run(ladder[0])
         if not sweeps.truncated:
             return average, None
-        passes.append(average.values)
-        if len(passes) >= 3:
-            error = average.error + _truncation_error(passes, average.scale)
-            best = average._replace(error=error), bond_dimension
-            if average._replace(error=error).relative_error() <= rtol:
+        steps = [_COARSEST] * (max_bond_dimension is None and sweeps.work > _HEAVY) + ladder
+        for last in range(2, len(steps)):
+            *coarser, average = (run(bond)[0] for bond in steps[last - 2 : last + 1])
+            error = _truncation_error([each.values for each in (*coarser, average)], average.scale)
+            best = (found := average._replace(error=average.error + error)), steps[last]
+            if found.relative_error() <= rtol:
                 break
     return best
 

@@ -8,7 +8,7 @@ they are what later layers and the readout feel.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ from qiskit_rpc.exact.contraction.windows import Window
 _DAMPING = 0.05
 #: Singular values below this share of the largest are rounding noise.
 _NOISE = 1e-15
+#: Running products are brought back to order one after so many spins.
+_RESCALING = 6
 
 
 class Step(NamedTuple):
@@ -34,44 +36,65 @@ class Step(NamedTuple):
 
 
 class MatrixProductSweep(Sweep):
-    """It takes all gates of a window. The spin of a site that no gate has met has one state."""
+    """It takes all gates of a stretch that grows from ``seed`` by a site a layer, up to a window.
 
-    def __init__(self, network: Network, window: Window, bond_dimension: int) -> None:
+    The spin of a site that no gate has met has one state.
+    """
+
+    def __init__(self, network: Network, window: Window, seed: Window, bond_dimension: int) -> None:
         super().__init__(network, window.sites)
-        self.window, self.bond_dimension = window, bond_dimension
+        self.window, self._seed, self.bond_dimension = window, seed, bond_dimension
+        self._places = {site: place for place, site in enumerate(window.sites)}
         self.tensors: list[Array] = []
         # Coarser passes cut higher, so that comparing passes exposes a loss at the cut too.
         self._cutoff = _NOISE * max(40 / bond_dimension, 1) ** 6
         # The sketches are random, but the same in every run.
         self._rng = np.random.default_rng(bond_dimension)
+        self._steps: dict[tuple[Cell, Cell], tuple[Step, Array]] = {}
 
     def advance(self, layer: int) -> None:
         if not self.tensors:
-            self.cells = self.window.cells(layer)
+            self.cells = self._seed.cells(layer)
             self.tensors = [
                 self._normalised(self._first_spin(c)).reshape(1, -1, 1) for c in self.cells
             ]
-            self.fresh = {cell[0] for cell in self.cells if len(cell) == 1}
-            return
-        if self.window.is_ring:
-            self._repeat_first()
-            cells = [*self.cells, self.cells[0]]
         else:
-            left, right = (len(self.cells[end]) == 2 for end in (0, -1))
-            cells, blank = [()] * left + self.cells + [()] * right, np.ones((1, 1, 1))
-            self.tensors = [blank] * left + self.tensors + [blank] * right
-        halves = [(left[-1:], right[:1]) for left, right in pairwise(cells)]
-        steps = [self._step(*half) for half in halves]
-        self.cells, self.fresh = [left + right for left, right in halves], set()
-        roots, inverse_roots = zip(*map(_metric_roots, self._readouts()), strict=True)
-        self._compress([s._replace(new=root @ s.new) for root, s in zip(roots, steps, strict=True)])
-        self._truncate()
-        self.tensors = [root @ t for root, t in zip(inverse_roots, self.tensors, strict=True)]
+            cells = self._closed_ring() if self.window.is_ring else self._padded()
+            halves = [(left[-1:], right[:1]) for left, right in pairwise(cells)]
+            steps, inverse_roots = zip(
+                *(self._measured_step(*half) for half in halves), strict=True
+            )
+            self.cells = [left + right for left, right in halves]
+            self._compress(steps)
+            self._truncate()
+            self.tensors = [root @ t for root, t in zip(inverse_roots, self.tensors, strict=True)]
+        self.fresh.difference_update(*(cell for cell in self.cells if len(cell) == 2))
 
     def _first_spin(self, cell: Cell) -> Array:
         if len(cell) == 1:
             return np.ones(1)
         return np.asarray(self.network.new_spin(cell) @ np.multiply(*map(self.network.near, cell)))
+
+    def _padded(self) -> list[Cell]:
+        """Give each end of a last gate its next neighbour, or a blank at the edge of the window."""
+        sites, left, right = self.window.sites, self.cells[0], self.cells[-1]
+        first, last = self._places[left[0]], self._places[right[-1]]
+        before = [sites[max(first - 1, 0) : first]] * (len(left) - 1)
+        after, blank = [sites[last + 1 : last + 2]] * (len(right) - 1), [np.ones((1, 1, 1))]
+        self.tensors = blank * len(before) + self.tensors + blank * len(after)
+        return before + self.cells + after
+
+    def _measured_step(self, left: Cell, right: Cell) -> tuple[Step, Array]:
+        """The step to a new spin in its metric, and the matrix that leads out of that."""
+        if (found := self._steps.get((left, right))) is None:
+            step, (root, inverse) = (
+                self._step(left, right),
+                _metric_roots(self.network.readout(left + right)),
+            )
+            found = step._replace(new=root @ step.new), inverse
+            if self.fresh.isdisjoint(left + right):
+                self._steps[left, right] = found
+        return found
 
     def _step(self, left: Cell, right: Cell) -> Step:
         network = self.network
@@ -86,19 +109,22 @@ class MatrixProductSweep(Sweep):
         keep, blank = np.eye(len(network.gate)), np.ones((len(network.gate), 1))
         return Step(keep, keep, blank) if left else Step(keep, blank, keep)
 
-    def _repeat_first(self) -> None:
-        """Append a copy of the first spin, which closes a ring."""
-        first, *rest = self.tensors
+    def _closed_ring(self) -> list[Cell]:
+        """Append a copy of the first spin, which closes a ring.
+
+        Its state passes unchanged through all bonds between. Their tensors stay as they are, and
+        act on the rest of such a wider bond. Each layer moves the seam by a site, so the row is
+        also turned round, which keeps the seam where little crosses it.
+        """
+        cells = [cell[::-1] for cell in self.cells[::-1]]
+        first, *rest = (tensor.transpose(2, 1, 0) for tensor in self.tensors[::-1])
         delta = np.eye(first.shape[1])
-        self.tensors = [np.einsum("asb,st->astb", first, delta).reshape(1, len(delta), -1)]
-        for tensor in rest:
-            left, states, right = tensor.shape
-            carried = np.einsum("tu,asb->tasub", delta, tensor)
-            self.tensors.append(carried.reshape(len(delta) * left, states, len(delta) * right))
-        self.tensors.append(delta[:, :, None])
+        opened = np.einsum("asb,st->astb", first, delta).reshape(1, len(delta), -1)
+        self.tensors = [opened, *rest, delta[:, :, None]]
+        return [*cells, cells[0]]
 
     def remove_uniform(self, state: int) -> None:
-        if self.fresh:
+        if not self.fresh.isdisjoint(self.cells[0] + self.cells[-1]):
             return
         amplitude, summed = np.ones(1), []
         for tensor in self.tensors:
@@ -109,16 +135,15 @@ class MatrixProductSweep(Sweep):
         summed[-1] = summed[-1].sum(axis=2, keepdims=True)
         self.tensors = summed
 
-    def _marginals(self, vectors: Sequence[Array]) -> list[Array]:
+    def _marginals(self, vectors: Sequence[Array]) -> Iterator[Array]:
         rights = [np.ones(1)]
         for tensor, vector in zip(self.tensors[:0:-1], vectors[:0:-1], strict=True):
             rights.append(tensor @ rights[-1] @ vector)
-        found, left = [], np.ones(1)
+        left = np.ones(1)
         for tensor, vector, right in zip(self.tensors, vectors, rights[::-1], strict=True):
             opened = np.tensordot(left, tensor, 1)
-            found.append(opened @ right)
+            yield opened @ right
             left = vector @ opened
-        return found
 
     def _compress(self, steps: Sequence[Step]) -> None:
         """Apply the layer from the left, keeping at each bond the range of a random sketch.
@@ -135,12 +160,15 @@ class MatrixProductSweep(Sweep):
             if len(self.tensors) + 1 == len(steps):
                 self.tensors.append(sampled.transpose(1, 0, 2))
                 return
-            highest_rank = len(old) * min(old.shape[1:])
+            highest_rank = len(old) * min(old.shape[1:]) * (carry.shape[2] // old.shape[1])
             columns = sampled.reshape(-1, sampled.shape[2])[:, :highest_rank]
             basis = np.linalg.qr(columns)[0].reshape(*sampled.shape[:2], -1)
             self.tensors.append(basis.transpose(1, 0, 2))
             projected = _on_spin(step.new.T, basis.conj()).transpose(0, 2, 1) @ carry
-            carry = self._normalised(_on_spin(step.right.T, projected) @ old)
+            carry = _on_spin(step.right.T, projected).reshape(len(old), -1, old.shape[1]) @ old
+            carry = carry.reshape(len(old), projected.shape[1], -1)
+            if len(self.tensors) % _RESCALING == 0:
+                carry = self._normalised(carry)
 
     def _sketches(self, steps: Sequence[Step], olds: list[Array]) -> list[Array]:
         """For each new spin, all that lies to its right, contracted with random product vectors."""
@@ -149,8 +177,11 @@ class MatrixProductSweep(Sweep):
         for spin in range(len(steps) - 1, 0, -1):
             step = steps[spin]
             random = step.new.T @ self._rng.standard_normal((len(step.new), count))
-            opened = olds[spin] @ _on_spin(step.left.T, sketches[-1] * random[:, None])
-            opened /= np.abs(opened).max(axis=(0, 1)) + 1e-300
+            old, beyond = olds[spin], _on_spin(step.left.T, sketches[-1] * random[:, None])
+            opened = old[:, None] @ beyond.reshape(len(old), -1, old.shape[2], count)
+            opened = opened.reshape(len(old), -1, count)
+            if spin % _RESCALING == 0:
+                opened /= np.abs(opened).max(axis=(0, 1)) + 1e-300
             sketches.append(_on_spin(steps[spin - 1].right, opened))
         return sketches[::-1]
 
@@ -158,12 +189,12 @@ class MatrixProductSweep(Sweep):
         for spin in range(len(self.tensors) - 1, 0, -1):
             tensor = self.tensors[spin]
             right, values, left = _svd(tensor.reshape(len(tensor), -1).T)
-            kept = np.clip(
-                np.count_nonzero(values > self._cutoff * values[0]), 1, self.bond_dimension
+            kept = min(
+                int(np.count_nonzero(values > self._cutoff * values[0])) or 1, self.bond_dimension
             )
             self.tensors[spin] = right[:, :kept].T.reshape(-1, *tensor.shape[1:])
-            absorbed = self.tensors[spin - 1] @ (left[:kept].T * values[:kept])
-            self.tensors[spin - 1] = self._normalised(absorbed)
+            factor = self._normalised(left[:kept].T * values[:kept])
+            self.tensors[spin - 1] = self.tensors[spin - 1] @ factor
 
 
 def _on_spin(matrix: Array, tensor: Array) -> Array:

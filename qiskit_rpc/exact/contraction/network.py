@@ -137,4 +137,4 @@ class Sweep(ABC):
     def _normalised(self, tensor: Array) -> Array:
         size = float(np.abs(tensor).max()) or 1.0
         self.log_scale += math.log(size)
-        return tensor / size
+        return tensor * (1 / size)

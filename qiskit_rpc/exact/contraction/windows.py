@@ -47,3 +47,23 @@ def light_cone(geometry: Geometry, origin: int, depth: int) -> Window:
     if len(sites) >= count:
         return Window(tuple(range(count)), True)
     return Window(tuple(site % count for site in sites), False)
+
+
+def growing_windows(geometry: Geometry, patch: Patch, layers: range) -> tuple[Window, Window]:
+    """The window of a cone on a chain, and the stretch from which it grows through ``layers``.
+
+    A ring is cut open where the cone arrives last, and is one stretch from the start.
+    """
+    window, arrival = window_of(geometry, patch), np.full(patch.width, len(layers))
+    np.minimum.at(
+        arrival, patch.supports, np.abs(geometry.layers_of(patch.gates) - layers[0])[:, None]
+    )
+    if window.is_ring:
+        seam = int(np.argmax(arrival + np.roll(arrival, 1)))
+        window = Window(window.sites[seam:] + window.sites[:seam], True)
+        return window, window
+    # A cut of either parity has its first gate within two layers.
+    first, last = np.flatnonzero(arrival < 2)[[0, -1]].tolist()
+    first -= (window.sites[first] - layers[0]) % 2
+    last += (window.sites[last] - layers[0] + 1) % 2
+    return window, Window(window.sites[max(first, 0) : last + 1], False)

@@ -26,20 +26,33 @@ def gather(source: Array, target: Array, offsets: Any, phases: Any, start: int, 
         if width == 1:
             block = source[places[0] :]
             for mid in range(uint64(first), uint64(last)):
-                written[mid] = block[uint64(middle[mid])]
-            if phases is not None:
-                factor, factors = phases[0][high, 0], phases[1]
-                for mid in range(uint64(first), uint64(last)):
-                    written[mid] *= factor * factors[mid]
+                value = block[uint64(middle[mid])]
+                written[mid] = (
+                    value if phases is None else value * (phases[0][high, 0] * phases[1][mid])
+                )
             continue
         for mid in range(first, last):
             block, row = source[middle[mid] :], written[mid * width :]
-            for low in range(width):
-                row[low] = block[uint64(places[low])]
-            if phases is not None:
+            if phases is None:
+                for low in range(width):
+                    row[low] = block[uint64(places[low])]
+            else:
                 factor, factors = phases[1][mid], phases[0][high]
                 for low in range(width):
-                    row[low] *= factor * factors[low]
+                    row[low] = block[uint64(places[low])] * (factor * factors[low])
+
+
+@kernel
+def undoing_phases(angles: Array, out: Array) -> None:
+    """``exp(-i angles)``, by a series that vectorises, for a quarter of each angle."""
+    for index in range(len(angles)):
+        x = (2 * np.pi * np.rint(angles[index] / (2 * np.pi)) - angles[index]) / 4
+        sine = cosine = 1.0
+        for order in range(16, 0, -2):
+            sine = 1 - sine * (x * x) * (1 / (order * (order + 1)))
+            cosine = 1 - cosine * (x * x) * (1 / (order * (order - 1)))
+        half = complex(cosine * cosine - (x * sine) ** 2, 2 * x * sine * cosine)
+        out[index] = half * half
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy import uint64
 
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.jit import kernel
-from qiskit_rpc.native.kernels.digits import apply, fill_backgrounds, fill_by_chance
+from qiskit_rpc.native.kernels.digits import apply, fill_backgrounds, fill_by_chance, pack
 from qiskit_rpc.native.kernels.simd import LANES, count_unequal, load
 
 
@@ -49,6 +49,30 @@ def count_damage(rules: Any, points: Any, digits: Array, weight: float, table: A
                             digits[wires[column], lane] != digits[wires[column], lane + length // 2]
                         )
                 table[row, column] += weight * total
+
+
+@kernel
+def sample_damage(
+    keys: Array,
+    rules: Any,
+    drawn: Any,
+    points: Any,
+    pairs: Any,
+    samples: int,
+    weight: float,
+    tables: Array,
+) -> None:
+    """``count_damage`` of random pairs, for many circuits."""
+    (circuits, no_angles, gates), (digits, origin, edges) = drawn, pairs
+    links = np.empty(digits.shape[1] // 2, np.uint32)
+    for circuit in range(len(keys)):
+        pack(rules, circuits[circuit], no_angles, gates, False)
+        for first in range(0, samples, len(links)):
+            count = min(len(links), samples - first)
+            if count < len(links):
+                digits[:] = 0
+            start(keys[circuit : circuit + 1], rules[5], digits, origin, -1, links[:count], edges)
+            count_damage(rules, points, digits, weight, tables[circuit])
 
 
 @kernel

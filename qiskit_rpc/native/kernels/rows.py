@@ -1,4 +1,4 @@
-"""From configurations in rows to lanes and back; and qubits as bits, eight to a byte."""
+"""From configurations in rows to lanes and back; and small digits, several to a byte."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from numpy import uint64
 
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.jit import kernel
-from qiskit_rpc.native.kernels.simd import LANES, interleave, load, splat, store
+from qiskit_rpc.native.kernels.simd import LANES, interleave, load, look_up, splat, store
 
 
 @kernel
@@ -49,20 +49,50 @@ def _shuffle_twice(
 
 
 @kernel
-def pack_bits(rows: Array, packed: Array) -> None:
+def pack_fields(rows: Array, bits: int, packed: Array) -> None:
+    """Put digits of one or two bits from consecutive rows into one byte."""
     packed[:] = 0
     for index in range(len(rows)):
-        row, target, bit = rows[index], packed[index // 8], np.uint8(1 << index % 8)
-        for site in range(len(row)):
-            target[site] |= bit if row[site] else np.uint8(0)
+        row, target, shift = rows[index], packed[index * bits // 8], index * bits % 8
+        whole = len(row) - len(row) % LANES
+        for site in range(0, whole, LANES):
+            store(target, site, load(target, site) | load(row, site) << shift)
+        for site in range(whole, len(row)):
+            target[site] |= row[site] << shift
 
 
 @kernel
-def unpack_bits(packed: Array, rows: Array) -> None:
+def unpack_fields(packed: Array, bits: int, rows: Array) -> None:
     for index in range(len(rows)):
-        row, source, bit = rows[index], packed[index // 8], np.uint8(1 << index % 8)
-        for site in range(len(row)):
-            row[site] = np.uint8(source[site] & bit) != 0
+        row, source, shift = rows[index], packed[index * bits // 8], index * bits % 8
+        whole, mask = len(row) - len(row) % LANES, (1 << bits) - 1
+        for site in range(0, whole, LANES):
+            store(row, site, load(source, site) >> shift & splat(mask))
+        for site in range(whole, len(row)):
+            row[site] = source[site] >> shift & mask
+
+
+@kernel
+def apply_to_fields(supports: Array, tables: Array, fields: Array) -> None:
+    """Two-site gates on digits of two bits. ``tables`` has 16 bytes for each, by slot."""
+    length, even, nibble = fields.shape[1], splat(0x33), splat(0x0F)
+    for gate in range(len(supports)):
+        first, second = supports[gate, 0] * length, supports[gate, 1] * length
+        low = load(tables, 16 * gate)
+        high = low << 4
+        for lane in range(0, length, LANES):
+            x, y = load(fields, first + lane), load(fields, second + lane)
+            # Each nibble becomes the slot of one trajectory, is looked up, and is split again.
+            a, b = _blend(even, x, y << 2), _blend(even, x >> 2, y)
+            a = look_up(low, a & nibble, False) | look_up(high, a >> 4 & nibble, False)
+            b = look_up(low, b & nibble, False) | look_up(high, b >> 4 & nibble, False)
+            store(fields, first + lane, _blend(even, a, b << 2))
+            store(fields, second + lane, _blend(even, a >> 2, b))
+
+
+@kernel
+def _blend(mask: Any, chosen: Any, other: Any) -> Any:
+    return other ^ (chosen ^ other) & mask
 
 
 @kernel
