@@ -7,10 +7,12 @@ import qiskit_rpc as rpc
 from qiskit_rpc.exact import average, closed_form
 from qiskit_rpc.operators import clock, random_hermitian, shift
 
+P, PHASED, H = rpc.PermutationBrickwork, rpc.PhasedPermutationBrickwork, rpc.HaarBrickwork
+TILTED = {2: [0.6, 0.8], 3: np.array([1, 2, 2]) / 3}
+
 
 def two_state_cases(q: int, boundary: str) -> list[tuple]:
-    permutation = rpc.PermutationBrickwork(q, 200, 200, boundary)
-    haar = rpc.HaarBrickwork(q, 200, 200, boundary)
+    permutation, haar = P(q, 200, 200, boundary), H(q, 200, 200, boundary)
     distribution = np.arange(1, q + 1) / (q * (q + 1) / 2)
     return [
         (permutation, rpc.Correlation(shift(q), shift(q), 100)),
@@ -23,49 +25,107 @@ def two_state_cases(q: int, boundary: str) -> list[tuple]:
     ]
 
 
-def report(work: str, q: int, cases: list[tuple], limit: float, relative: bool = True) -> float:
-    """The slowest of the cases, and the largest error among them."""
-    runs = [timed(lambda case=case: average(*case)) for case in cases]
-    seconds = max(time for time, _ in runs)
-    errors = []
-    for _, result in runs:
-        shown = abs(result.values) > 1e-300 if relative else result.values > -1
-        errors.append(np.max(result.error[shown] / (abs(result.values[shown]) if relative else 1)))
-    error = f"{max(errors):.0e} {'relative' if relative else 'absolute'}"
-    met = seconds < limit and max(errors) < 1e-4
-    row(work, q, len(cases), duration(seconds), error, verdict(f"{limit} s", met))
-    return seconds
-
-
 def purity_cases(q: int) -> list[tuple]:
-    rng, ensemble = np.random.default_rng(0), rpc.PermutationBrickwork(q, 100, 40)
-    random_states = rng.normal(size=(100, q, 2)) @ [1, 1j]
+    random_states = np.random.default_rng(0).normal(size=(100, q, 2)) @ [1, 1j]
     random_states /= np.linalg.norm(random_states, axis=1, keepdims=True)
     states = [np.arange(1.0, q + 1), np.arange(q) < 2, 0.3 + 0.7 * (np.arange(q) == 0)]
     probes = [rpc.Purity(range(50), state / np.linalg.norm(state)) for state in states]
     probes += [rpc.Purity(range(50)), rpc.Purity(range(50), site_states=random_states)]
-    return [(ensemble, probe) for probe in probes]
+    return [(P(q, 100, 40), probe) for probe in probes]
 
 
-def otoc_cases(q: int) -> list[tuple]:
-    pairs = [(shift(q), shift(q)), (random_hermitian(q, 1), random_hermitian(q, 2))]
-    return [(rpc.PermutationBrickwork(q, 40, 16), rpc.OTOC(a, b, 20)) for a, b in pairs]
+def otoc_cases(ensemble: rpc.PermutationBrickwork) -> list[tuple]:
+    q = ensemble.q
+    pairs = [
+        (clock(q), shift(q)),
+        (shift(q), shift(q)),
+        (random_hermitian(q, 1), random_hermitian(q, 2)),
+    ]
+    return [(ensemble, rpc.OTOC(a, b, ensemble.num_sites // 2)) for a, b in pairs]
+
+
+def halves(*ensembles: rpc.PermutationBrickwork, order: int = 2) -> list[tuple]:
+    """From Haar-random site states, and from a given one."""
+    return [
+        (e, rpc.Purity(range(e.num_sites // 2), state, order=order))
+        for e in ensembles
+        for state in (None, TILTED[e.q])
+    ]
+
+
+def report(work: str, cases: list[tuple], limit: float | None, **how: object) -> None:
+    """The slowest of the cases, and the largest error relative to a depth's largest value."""
+    runs = [timed(lambda case=case: average(*case, **how)) for case in cases]
+    seconds, errors = max(time for time, _ in runs), []
+    for _, result in runs:
+        error, size = (
+            abs(a).reshape(len(a), -1).max(axis=1) for a in (result.error, result.values)
+        )
+        errors.append(np.max(error[size > 1e-300] / size[size > 1e-300]))
+    goal = "" if limit is None else verdict(f"{limit} s", seconds < limit and max(errors) < 1e-4)
+    row(work, len(cases), duration(seconds), f"{max(errors):.0e}", goal)
 
 
 if __name__ == "__main__":
     describe_machine()
-    table("Exact averages", "average", "q", "cases", "slowest", "largest error", "target")
-    times = {}
-    for q in (3, 4, 1000):
-        two_states = two_state_cases(q, "open") + two_state_cases(q, "periodic")
-        times[q] = np.array(
-            [
-                report("two states, 200 sites, depth 200", q, two_states, 10),
-                report("purity, 100 sites, depth 40", q, purity_cases(q), 30),
-                report("generic OTOC, 40 sites, depth 16", q, otoc_cases(q), 60, relative=False),
-            ]
+    table("Exact averages", "average", "cases", "slowest", "largest error", "target")
+    for q in (3, 1000):
+        report(
+            f"two states, q = {q}, 200 sites, depth 200",
+            two_state_cases(q, "open") + two_state_cases(q, "periodic"),
+            10,
         )
-    print("\nTime at q = 1000 over that at q = 4:", np.round(times[1000] / times[4], 2))
+        report(f"purity, q = {q}, 100 sites, depth 40", purity_cases(q), 30)
+        report(f"OTOC, q = {q}, 40 sites, depth 16", otoc_cases(P(q, 40, 16)), 60)
+    report("purity, q = 3, 400 sites, depth 200", halves(P(3, 400, 200))[:1], 60)
+    for size, depth in ((16, 16), (40, 20)):
+        report(
+            f"purity, q = 3, a ring of {size}, depth {depth}",
+            halves(P(3, size, depth, "periodic"))[:1],
+            None,
+        )
+    regions = range(45, 55), range(5, 100, 10), range(100)
+    probes = [
+        rpc.Expectation(shift(3), TILTED[3]),
+        *(rpc.CollisionProbability(r, TILTED[3]) for r in regions),
+    ]
+    cases = [(kind(3, 100, 20), probe) for kind in (P, PHASED, H) for probe in probes]
+    report("expectation and collisions, q = 3, 100 sites, depth 20", cases, 30)
+    report(
+        "order 3, Haar and phased, q = 2, 40 sites, depth 20",
+        halves(H(2, 40, 20), PHASED(2, 40, 20), order=3),
+        60,
+    )
+    report(
+        "order 3, permutations, q = 2 and 3, 5 sites, depth 10",
+        halves(P(2, 5, 10), P(3, 5, 10), order=3),
+        None,
+    )
+    report(
+        "operator purity, clock, q = 3, 60 sites, depth 20",
+        [(P(3, 60, 20), rpc.OperatorPurity(clock(3), 30, range(30)))],
+        30,
+    )
+    report(
+        "operator purity, Haar, q = 2, 8 sites, depth 8",
+        [(H(2, 8, 8), rpc.OperatorPurity(shift(2), 3, range(4)))],
+        None,
+    )
+    for name, ensembles, limit in (
+        ("Haar and phased, q = 2, 100 sites, depth 40", (H(2, 100, 40), PHASED(2, 100, 40)), 30),
+        ("permutations, q = 3, 40 sites, depth 16", (P(3, 40, 16),), 60),
+    ):
+        cases = halves(*ensembles) + [
+            case for ensemble in ensembles for case in otoc_cases(ensemble)
+        ]
+        report(
+            f"1% noise, purity and OTOC, {name}",
+            cases,
+            limit,
+            channel=rpc.channels.depolarizing(ensembles[0].q, 0.01),
+        )
     x = np.arange(-20_000, 20_000) / 2
     seconds, _ = timed(lambda: closed_form.otoc(3, x, 10_000, clock(3), shift(3)), 3)
-    print(f"A closed-form OTOC profile of 40,000 points: {duration(seconds)}")
+    print(f"\nA closed-form OTOC profile of 40,000 points: {duration(seconds)}")
+    seconds, _ = timed(lambda: closed_form.page_purity(3, 1000, range(1001), TILTED[3]), 3)
+    print(f"The Page curve of 1,000 qutrits: {duration(seconds)}")

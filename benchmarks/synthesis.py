@@ -13,8 +13,15 @@ from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 import qiskit_rpc as rpc
 
-#: For each q, the number of gates and the target.
-CASES = {2: (24, None), 3: (100, 22), 4: (100, 45), 5: (20, 300), 8: (20, 390)}
+#: For each q and number of sites, the number of gates and the target.
+CASES = {
+    (2, 2): (24, None),
+    (2, 3): (200, None),
+    (3, 2): (100, 22),
+    (4, 2): (100, 45),
+    (5, 2): (20, 300),
+    (8, 2): (20, 390),
+}
 #: The peers are slow, and their counts hardly vary.
 PEER_GATES = 5
 
@@ -41,7 +48,9 @@ def mean_counts(circuits: list[QuantumCircuit], gates: list[rpc.Brickwork]) -> t
     free = transpile(circuits, basis_gates=basis, routing_method="none", seed_transpiler=0)
     for compiled, gate in zip(free[:PEER_GATES], gates, strict=False):
         on_code_states = rpc.QuditEncoding(gate.q).extract_state(Operator.from_circuit(compiled))
-        assert Operator(on_code_states).equiv(np.eye(gate.q**2)[:, gate.gates[0]], atol=1e-6)
+        assert Operator(on_code_states).equiv(
+            np.eye(gate.q**gate.num_sites)[:, gate.gates[0]], atol=1e-6
+        )
     # Measuring lets routing leave the qubits where they end up, as it does in an experiment.
     measured = [circuit.measure_all(inplace=False) for circuit in circuits[:24]]
     routed = transpile(measured, FakeTorino(), seed_transpiler=0, num_processes=1)
@@ -59,11 +68,22 @@ if __name__ == "__main__":
     print(f"The first three qutrit gates, with the set-up: {duration(set_up)}")
     table(
         "Mean two-qubit gates: all-to-all (heavy-hex)",
-        *("q", "Qiskit `UnitaryGate`", "pytket `ToffoliBox`", "ours", "target", "time a gate"),
+        *(
+            "q",
+            "sites",
+            "Qiskit `UnitaryGate`",
+            "pytket `ToffoliBox`",
+            "ours",
+            "target",
+            "time a gate",
+        ),
     )
-    for q, (count, target) in CASES.items():
-        gates = [rpc.PermutationBrickwork(q, 2, 1).sample(100 + seed) for seed in range(count)]
-        if q == 2:
+    for (q, width), (count, target) in CASES.items():
+        gates = [
+            rpc.PermutationBrickwork(q, width, 1, layout=[[range(width)]]).sample(100 + seed)
+            for seed in range(count)
+        ]
+        if (q, width) == (2, 2):
             gates = [rpc.Brickwork(2, 2, [[entries]]) for entries in permutations(range(4))]
         ours = [gate.to_qiskit() for gate in gates]
         seconds, _ = timed(lambda ours=ours: [c.data[0].operation.definition for c in ours])
@@ -71,4 +91,10 @@ if __name__ == "__main__":
         forms = [gate.to_qiskit("unitary") for gate in few], list(map(with_pytket, few)), ours
         counts = [mean_counts(circuits, gates) for circuits in forms]
         goal = "" if target is None else verdict(str(target), counts[-1][0] <= target)
-        row(q, *(f"{cx:,.1f} ({cz:,.0f})" for cx, cz in counts), goal, duration(seconds / count))
+        row(
+            q,
+            width,
+            *(f"{cx:,.1f} ({cz:,.0f})" for cx, cz in counts),
+            goal,
+            duration(seconds / count),
+        )

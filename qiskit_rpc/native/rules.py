@@ -13,7 +13,7 @@ from qiskit_rpc.model.gates import Gates
 
 #: Trajectories run in groups of so many.
 LANES = 64
-_NO_BYTES, _NO_WORDS, _NO_ANGLES = np.empty(0, np.uint8), np.empty(0, np.int64), np.empty(0)
+_NO_BYTES, _NO_WORDS, _NO_ANGLES = np.empty(0, np.uint8), np.empty(0, np.uint32), np.empty(0)
 NO_PHASES = read_only(np.empty((0, 0)))
 
 
@@ -51,7 +51,7 @@ class Rules(NamedTuple):
             stride = 16 if bits * width <= 4 else 64
             small = np.zeros(count * stride + LANES, np.uint8)
         else:
-            large = np.empty(count * stride, np.int64)
+            large = np.empty(count * stride, np.uint32 if bits * width <= 32 else np.int64)
         angles = np.zeros(count * stride) if is_phased else _NO_ANGLES
         return cls(supports, small, large, angles, _slots(q, width), q, bits, stride)
 

@@ -52,7 +52,7 @@ def require_room(method: str, engine: Engine, workers: int = 1) -> None:
     """Refuse a run that would not fit, and name a method that would."""
     problem = engine.problem
     _require_room_for_gates(problem)
-    needed = _bytes(engine)
+    needed = needed_bytes(engine)
     if fits(needed):
         work, remedy = f"method={method!r} on {workers} workers", "give the executor fewer"
         require_memory(workers * needed, work, remedy)
@@ -66,7 +66,9 @@ def require_room(method: str, engine: Engine, workers: int = 1) -> None:
 
 
 def threads_that_fit(engine: Engine, most: int) -> int:
-    return next((count for count in range(most, 1, -1) if fits(4 * count * _bytes(engine))), 1)
+    return next(
+        (count for count in range(most, 1, -1) if fits(4 * count * needed_bytes(engine))), 1
+    )
 
 
 def _require_room_for_gates(problem: Problem[Any]) -> None:
@@ -75,7 +77,9 @@ def _require_room_for_gates(problem: Problem[Any]) -> None:
 
 
 def _first_to_fit(problem: Problem[Any], settings: Settings) -> tuple[str, Engine] | None:
-    return next((pair for pair in _able(problem, settings, {}) if fits(_bytes(pair[1]))), None)
+    return next(
+        (pair for pair in _able(problem, settings, {}) if fits(needed_bytes(pair[1]))), None
+    )
 
 
 def _able(
@@ -89,6 +93,6 @@ def _able(
             reasons[name] = reason
 
 
-def _bytes(engine: Engine) -> int:
+def needed_bytes(engine: Engine) -> int:
     sums = 250 * math.prod(engine.problem.shape)
     return engine.memory() + drawing_bytes(engine.problem.source) + sums

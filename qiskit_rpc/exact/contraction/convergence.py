@@ -147,9 +147,11 @@ def _truncation_error(passes: list[Array], scale: Array | float) -> Array:
     """The change from the last pass, which overstates the error unless the two agree by chance.
 
     Against such chance, a point is credited with no less than the change at any other site or
-    earlier depth, nor than a tenth of the change one pass earlier.
+    earlier depth, nor than a tenth of the change one pass earlier, nor than a thousandth of the
+    change at any later depth.
     """
     change = np.maximum(np.abs(passes[-1] - passes[-2]), np.abs(passes[-2] - passes[-3]) / 10)
     relative = change / np.maximum(scale, np.finfo(float).tiny)
     worst = np.maximum.accumulate(relative.reshape(len(change), -1).max(axis=1))
+    worst = np.maximum(worst, worst[-1] / 1000)
     return np.asarray(worst.reshape(-1, *(1,) * (change.ndim - 1)) * scale * (change > 0))

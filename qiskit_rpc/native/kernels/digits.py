@@ -43,18 +43,26 @@ def apply(rules: Any, order: Array, digits: Array, lanes: int, turns: Array) -> 
     supports, small, large, angles, _, q, bits, stride = rules
     length, width, is_wide = digits.shape[1], supports.shape[1], stride > 16
     if not len(small):
+        low_bits = (1 << bits) - 1
         for gate in order:
+            entries, turning = large[gate * stride :], angles[gate * stride :]
+            low, high = digits[supports[gate, 0]], digits[supports[gate, 1]]
+            if width == 2 and not len(angles):
+                for lane in range(lanes):
+                    image = entries[uint64(low[lane] + q * high[lane])]
+                    low[lane], high[lane] = image & low_bits, image >> bits
+                continue
             for lane in range(lanes):
                 entry = 0
-                for field in range(width - 1, -1, -1):
+                for field in range(width - 1, 1, -1):
                     entry = entry * q + digits[uint64(supports[gate, field]), lane]
-                image = large[uint64(gate * stride + entry)]
-                for field in range(width):
-                    digits[uint64(supports[gate, field]), lane] = (
-                        image >> field * bits & 2**bits - 1
-                    )
+                entry = (entry * q + high[lane]) * q + low[lane]
+                image = entries[uint64(entry)]
+                low[lane], high[lane] = image & low_bits, image >> bits & low_bits
+                for field in range(2, width):
+                    digits[uint64(supports[gate, field]), lane] = image >> field * bits & low_bits
                 if len(angles):
-                    turns[lane] += angles[uint64(gate * stride + entry)]
+                    turns[lane] += turning[uint64(entry)]
         return
     mask = splat((1 << bits) - 1)
     for place in range(len(order)):
