@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,8 @@ def progress_bar(progress: bool | None, total: int | None, unit: str, done: int 
     """With ``None``, work that lasts over a second gets a bar on a terminal or in a notebook."""
     checks.instance("progress", progress, bool | np.bool_ | int | None, "True, False or None")
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    # This is tqdm's own switch, and the only one for work that a property does.
+    watched = watched and not os.environ.get("TQDM_DISABLE")
     bar = tqdm(
         total=total,
         initial=done,

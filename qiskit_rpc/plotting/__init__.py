@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from qiskit_rpc.basics import checks
-from qiskit_rpc.plotting.captions import Captions
+from qiskit_rpc.plotting.captions import Captions, set_title
 from qiskit_rpc.plotting.curves import curves
 from qiskit_rpc.plotting.heat_map import heat_map
 from qiskit_rpc.plotting.tables import Table
@@ -77,7 +77,7 @@ def plot(
         ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
     if kind == "heatmap":
         heat_map(ax, table)
-        ax.set_title(", ".join(filter(None, [label, Captions.title_of(result)])))
+        set_title(ax, label, Captions.title_of(result))
     else:
         chosen = sites if kind == "time" else depths
         drawn = curves(ax, table, against_depth=kind == "time", draw_all=chosen is not None)

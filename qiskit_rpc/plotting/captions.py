@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _KEY = "0.3"
 
+_TITLE_WIDTH = 54
+
 
 class _Entry(NamedTuple):
     result: Result
@@ -48,14 +50,13 @@ class Captions:
         series: list[tuple[Any, str]],
     ) -> None:
         self._entries.append(_Entry(result, label, series))
-        self._ax.set_title(self.title_of(*(entry.result for entry in self._entries)), wrap=True)
+        title = self.title_of(*(entry.result for entry in self._entries))
         places = {place for entry in self._entries for _, place in entry.series}
         for entry in self._entries:
             for artist, place in entry.series:
                 name = entry.label or self._name(entry.result, is_needed=len(places) == 1)
                 artist.set_label(", ".join(filter(None, [name, place * (len(places) > 1)])))
-        if len(places) == 1 and (place := places.pop()):
-            self._ax.set_title(f"{self._ax.get_title()}, {place}".lstrip(", "), wrap=True)
+        set_title(self._ax, title, *(places if len(places) == 1 else ()))
         if reference is not None:
             self._key(_reference_name(result, reference), linewidth=1.2)
         if result.raw is not None:
@@ -84,3 +85,13 @@ def _reference_name(result: Result, reference: Result | ArrayLike) -> str:
     if apart := differences(reference, result):
         return f"reference: {', '.join(apart)}"
     return "exact" if reference.method == "exact" else f"reference: {reference.method}"
+
+
+def set_title(ax: Any, *phrases: str | None) -> None:
+    """Break a long title after a comma, so that it does not run into the next axes."""
+    lines = [""]
+    for phrase in ", ".join(filter(None, phrases)).split(", "):
+        if lines[-1] and len(lines[-1] + phrase) > _TITLE_WIDTH:
+            lines.append("")
+        lines[-1] += f"{phrase}, "
+    ax.set_title("\n".join(line.rstrip() for line in lines).removesuffix(","))
