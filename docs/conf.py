@@ -4,9 +4,11 @@ from qiskit_rpc import __version__
 
 project = "qiskit_rpc"
 release = __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 myst_heading_anchors = 2
+# The tutorials are stored with their figures, and .ci/run executes them.
+nb_execution_mode = "off"
 autodoc_member_order = "bysource"
 # The docstrings say what each argument takes more plainly than its type does.
 autodoc_typehints = "none"

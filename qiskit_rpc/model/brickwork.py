@@ -145,7 +145,7 @@ class Brickwork:
 
     @property
     def gates(self) -> Array:
-        """All gates, layer after layer: tables if :attr:`is_permutation`, and else matrices."""
+        """All gates, layer after layer, as tables if :attr:`is_permutation`, and else matrices."""
         if self._angles is None:
             return self._gates
         if self._matrices is None:

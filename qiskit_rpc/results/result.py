@@ -59,8 +59,8 @@ class Result:
     raw: Result | None = None
     #: For an experiment, the share of shots in which a site was found in an unused state.
     leakage: Array | None = None
-    #: The points that are lost in noise: those of an experiment that could not be mitigated,
-    #: whose values are NaN, and Monte Carlo purities that cannot be told from 0.
+    #: The points that are lost in noise. Those of an experiment could not be mitigated, and
+    #: their values are NaN. A Monte Carlo purity there cannot be told from 0.
     flagged: Array | None = None
     #: The components that were averaged, for each circuit; and their sums, if values are no means.
     _kept: Array | None = None
