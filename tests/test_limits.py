@@ -9,6 +9,7 @@ from qiskit_aer.primitives import SamplerV2
 
 import qiskit_rpc as rpc
 from qiskit_rpc.basics import memory
+from qiskit_rpc.basics.progress import progress_bar
 
 V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
 V2 = "memory.max", "memory.current", "inactive_file"
@@ -63,3 +64,11 @@ def test_progress_goes_to_stderr_when_asked_for(call, capsys):
     assert capsys.readouterr() == ("", "")
     call(progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("switch", ["", "1"])
+def test_a_notebook_gets_a_bar_unless_tqdm_is_switched_off(switch, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setenv("TQDM_DISABLE", switch)
+    with progress_bar(None, 1, "circuit") as bar:
+        assert bar.disable == bool(switch)

@@ -94,3 +94,14 @@ def test_a_notebook_shows_a_figure_once():
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     for cell in nbclient.execute(notebook).cells:
         assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1
+
+
+def test_long_titles_stay_apart():
+    circuit = rpc.PermutationBrickwork(2, 120, 9, layout=rpc.layouts.staggered(120, 3)).sample(1)
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+    for ax in axes:
+        rpc.plot(rpc.evaluate(circuit, rpc.Decorrelator(60), seed=1), ax=ax)
+    figure.canvas.draw()
+    left, right = (ax.title.get_window_extent() for ax in axes)
+    assert left.x1 < right.x0
+    assert "3-site gates" in axes[0].get_title()
