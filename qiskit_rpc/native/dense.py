@@ -13,7 +13,7 @@ import numpy as np
 
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.jit import kernels
-from qiskit_rpc.native.rules import LANES, constant
+from qiskit_rpc.native.rules import constant
 from qiskit_rpc.native.schedules import apply_plainly, as_key, offsets_of, ready, wires_in
 from qiskit_rpc.native.threads import in_parallel
 
@@ -51,7 +51,7 @@ def rotate(
     source, target = (each.reshape(-1).view(real) for each in (states, final))
     entries, lanes = (
         constant(matrices.view(real).reshape(len(matrices), -1)),
-        LANES // real.itemsize,
+        kernels("simd").FLOAT_BYTES // real.itemsize,
     )
     key = supports.astype(np.int32).tobytes(), supports.shape[1]
     for tiling in _tilings(q, wires, *key, states.size // q**wires, lanes):

@@ -9,7 +9,7 @@ from numpy import uint64
 
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.jit import kernel
-from qiskit_rpc.native.kernels.simd import LANES, deinterleave, interleave, load, splat, store
+from qiskit_rpc.native.kernels.simd import FLOAT_BYTES, deinterleave, interleave, load, splat, store
 
 
 @kernel
@@ -66,10 +66,10 @@ def rotate_tiles(
     parts and one of imaginary parts. ``matrices[gate, row, column]`` is such a pair too.
     """
     rows, low, high, gates, bases, offsets = tiling
-    lanes, size = LANES // source.itemsize, offsets.shape[1]
+    lanes, size = FLOAT_BYTES // source.itemsize, offsets.shape[1]
     buffer = np.empty((2 * len(rows) + 2 * size + 1) * lanes, source.dtype)
     # A vector that straddles two cache lines takes twice as long to load.
-    tile = buffer[-np.int64(buffer.ctypes.data) % LANES // source.itemsize :]
+    tile = buffer[-np.int64(buffer.ctypes.data) % FLOAT_BYTES // source.itemsize :]
     spare, places = 2 * lanes * len(rows), np.empty(lanes, np.int64)
     for number in range(start, stop):
         for lane in range(lanes):
@@ -79,10 +79,8 @@ def rotate_tiles(
         for row in range(len(rows)):
             at = 2 * lanes * row
             if is_run:
-                first = places[0] + rows[row]
-                real, imaginary = deinterleave(load(source, first), load(source, first + lanes))
-                store(tile, at, real)
-                store(tile, at + lanes, imaginary)
+                former, latter = _get(source, places[0] + rows[row], lanes)
+                _put(tile, at, lanes, deinterleave(former, latter))
                 continue
             for lane in range(lanes):
                 place = uint64(places[lane] + rows[row])
@@ -96,9 +94,8 @@ def rotate_tiles(
         for row in range(len(rows)):
             at = 2 * lanes * row
             if is_run:
-                former, latter = interleave(load(tile, at), load(tile, at + lanes))
-                store(target, places[0] + rows[row], former)
-                store(target, places[0] + rows[row] + lanes, latter)
+                real, imaginary = _get(tile, at, lanes)
+                _put(target, places[0] + rows[row], lanes, interleave(real, imaginary))
                 continue
             for lane in range(lanes):
                 place = uint64(places[lane] + rows[row])
@@ -107,62 +104,66 @@ def rotate_tiles(
 
 
 @kernel
-def _plus_product(total: Any, real: Any, imaginary: Any, x: Any) -> Any:
-    a, b = splat(real), splat(imaginary)
-    return total[0] + a * x[0] - b * x[1], total[1] + a * x[1] + b * x[0]
-
-
-@kernel
 def _apply_to_four(tile: Array, lanes: int, m: Array, bases: Array, offsets: Array) -> None:
-    """The whole group of four rows fits in registers."""
+    """All four rows of the product stay in registers, so the group needs no copy."""
     o0, o1, o2, o3 = offsets[0], offsets[1], offsets[2], offsets[3]
     for base in bases:
-        x0 = load(tile, base + o0), load(tile, base + o0 + lanes)
-        x1 = load(tile, base + o1), load(tile, base + o1 + lanes)
-        x2 = load(tile, base + o2), load(tile, base + o2 + lanes)
-        x3 = load(tile, base + o3), load(tile, base + o3 + lanes)
-        for row in range(4):
-            a, b = splat(m[8 * row]), splat(m[8 * row + 1])
-            total = a * x0[0] - b * x0[1], a * x0[1] + b * x0[0]
-            total = _plus_product(total, m[8 * row + 2], m[8 * row + 3], x1)
-            total = _plus_product(total, m[8 * row + 4], m[8 * row + 5], x2)
-            total = _plus_product(total, m[8 * row + 6], m[8 * row + 7], x3)
-            place = base + (o0, o1, o2, o3)[row]
-            store(tile, place, total[0])
-            store(tile, place + lanes, total[1])
+        rows = _zeros(m)
+        for column in range(4):
+            x = _get(tile, base + offsets[column], lanes)
+            rows = _plus_column(rows, m, 2 * column, 8, x, True)
+        _put(tile, base + o0, lanes, rows[0])
+        _put(tile, base + o1, lanes, rows[1])
+        _put(tile, base + o2, lanes, rows[2])
+        _put(tile, base + o3, lanes, rows[3])
 
 
 @kernel
 def _apply(tile: Array, lanes: int, m: Array, bases: Array, offsets: Array, spare: int) -> None:
     """Four rows of the product at a time, or three if that leaves fewer over."""
-    size, zero = len(offsets), splat(m[0] - m[0])
+    size = len(offsets)
+    step = 3 if size % 3 == 0 and size % 4 else 4
     for base in bases:
         for column in range(size):
-            store(tile, spare + 2 * lanes * column, load(tile, base + offsets[column]))
-            store(
-                tile, spare + 2 * lanes * column + lanes, load(tile, base + offsets[column] + lanes)
-            )
-        step = 3 if size % 3 == 0 and size % 4 else 4
+            _put(tile, spare + 2 * lanes * column, lanes, _get(tile, base + offsets[column], lanes))
         for first in range(0, size, step):
-            row = min(first, size - step)
-            t0 = t1 = t2 = t3 = zero, zero
+            row, rows = min(first, size - step), _zeros(m)
             for column in range(size):
-                x = (
-                    load(tile, spare + 2 * lanes * column),
-                    load(tile, spare + 2 * lanes * column + lanes),
-                )
-                i, down, one = uint64(2 * (row * size + column)), uint64(2 * size), uint64(1)
-                t0 = _plus_product(t0, m[i], m[i + one], x)
-                t1 = _plus_product(t1, m[i + down], m[i + down + one], x)
-                i += down + down
-                t2 = _plus_product(t2, m[i], m[i + one], x)
-                if step == 4:
-                    t3 = _plus_product(t3, m[i + down], m[i + down + one], x)
-            _put(tile, base + offsets[row], lanes, t0)
-            _put(tile, base + offsets[row + 1], lanes, t1)
-            _put(tile, base + offsets[row + 2], lanes, t2)
+                x = _get(tile, spare + 2 * lanes * column, lanes)
+                rows = _plus_column(rows, m, 2 * (row * size + column), 2 * size, x, step == 4)
+            _put(tile, base + offsets[row], lanes, rows[0])
+            _put(tile, base + offsets[row + 1], lanes, rows[1])
+            _put(tile, base + offsets[row + 2], lanes, rows[2])
             if step == 4:
-                _put(tile, base + offsets[row + 3], lanes, t3)
+                _put(tile, base + offsets[row + 3], lanes, rows[3])
+
+
+@kernel
+def _zeros(like: Array) -> Any:
+    zero = splat(like.dtype.type(-0.0))
+    return (zero, zero), (zero, zero), (zero, zero), (zero, zero)
+
+
+@kernel
+def _plus_column(rows: Any, m: Array, top: int, down: int, x: Any, has_fourth: bool) -> Any:
+    """Add ``x`` times the entry of ``m`` at ``top`` to the first row, and so on downwards."""
+    return (
+        _plus_product(rows[0], m, top, x),
+        _plus_product(rows[1], m, top + down, x),
+        _plus_product(rows[2], m, top + 2 * down, x),
+        _plus_product(rows[3], m, top + 3 * down, x) if has_fourth else rows[3],
+    )
+
+
+@kernel
+def _plus_product(total: Any, m: Array, place: int, x: Any) -> Any:
+    a, b = splat(m[uint64(place)]), splat(m[uint64(place + 1)])
+    return total[0] + a * x[0] - b * x[1], total[1] + a * x[1] + b * x[0]
+
+
+@kernel
+def _get(tile: Array, place: int, lanes: int) -> Any:
+    return load(tile, place), load(tile, place + lanes)
 
 
 @kernel

@@ -72,27 +72,53 @@ def unpack_fields(packed: Array, bits: int, rows: Array) -> None:
             row[site] = source[site] >> shift & mask
 
 
+#: Each nibble with its two fields in the other order.
+_TURNED = np.resize(np.arange(16, dtype=np.uint8).reshape(4, 4).T, LANES)
+
+
 @kernel
 def apply_to_fields(supports: Array, tables: Array, fields: Array) -> None:
-    """Two-site gates on digits of two bits. ``tables`` has 16 bytes for each, by slot."""
-    length, even, nibble = fields.shape[1], splat(0x33), splat(0x0F)
+    """Two-site gates on digits of two bits. ``tables`` has 16 bytes for each, by slot.
+
+    One wire of a gate is held *turned*, with the two fields of each nibble in the other order.
+    Trading low fields between the wires then makes each nibble the slot of one trajectory.
+    """
+    length, turned = fields.shape[1], load(_TURNED, 0)
+    is_turned = np.zeros(len(fields), np.bool_)
     for gate in range(len(supports)):
-        first, second = supports[gate, 0] * length, supports[gate, 1] * length
-        low = load(tables, 16 * gate)
-        high = low << 4
+        first, second = uint64(supports[gate, 0]), uint64(supports[gate, 1])
+        if is_turned[first] == is_turned[second]:
+            _turn(fields, second, is_turned)
+        table = load(tables, 16 * gate)
+        mirrored = look_up(turned, look_up(table, turned, False), False)
+        ours, theirs = np.int64(first) * length, np.int64(second) * length
         for lane in range(0, length, LANES):
-            x, y = load(fields, first + lane), load(fields, second + lane)
-            # Each nibble becomes the slot of one trajectory, is looked up, and is split again.
-            a, b = _blend(even, x, y << 2), _blend(even, x >> 2, y)
-            a = look_up(low, a & nibble, False) | look_up(high, a >> 4 & nibble, False)
-            b = look_up(low, b & nibble, False) | look_up(high, b >> 4 & nibble, False)
-            store(fields, first + lane, _blend(even, a, b << 2))
-            store(fields, second + lane, _blend(even, a >> 2, b))
+            b, a = _trade(load(fields, ours + lane), load(fields, theirs + lane))
+            x, y = _trade(_on_nibbles(mirrored, b), _on_nibbles(table, a))
+            store(fields, ours + lane, x)
+            store(fields, theirs + lane, y)
+    for wire in range(uint64(len(fields))):
+        if is_turned[wire]:
+            _turn(fields, wire, is_turned)
 
 
 @kernel
-def _blend(mask: Any, chosen: Any, other: Any) -> Any:
-    return other ^ (chosen ^ other) & mask
+def _trade(x: Any, y: Any) -> Any:
+    difference = (x ^ y) & splat(0x33)
+    return x ^ difference, y ^ difference
+
+
+@kernel
+def _on_nibbles(table: Any, pairs: Any) -> Any:
+    low, high = pairs & splat(0x0F), pairs >> 4 & splat(0x0F)
+    return look_up(table, low, False) | look_up(table << 4, high, False)
+
+
+@kernel
+def _turn(fields: Array, wire: int, is_turned: Array) -> None:
+    start, is_turned[wire] = np.int64(wire) * fields.shape[1], not is_turned[wire]
+    for lane in range(start, start + fields.shape[1], LANES):
+        store(fields, lane, _on_nibbles(load(_TURNED, 0), load(fields, lane)))
 
 
 @kernel

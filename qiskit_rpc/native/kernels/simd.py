@@ -1,6 +1,6 @@
-"""Vectors of 64 bytes for Numba, which finds no table look-ups or transposes by itself.
+"""Vectors for Numba, which finds no table look-ups or transposes by itself.
 
-LLVM splits such a vector into whatever registers the processor has. Only the look-ups name
+LLVM splits 64 bytes into whatever registers the processor has. Only the look-ups name
 particular instructions, and each has a portable form.
 """
 
@@ -13,15 +13,21 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, overload, register_model
 
+#: Those of the processor that is compiled for. Numba's cache tells processors apart by them too.
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 LANES = 64
+#: A vector of floats fills one register, since the products of a gate need nearly all of those.
+FLOAT_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
 _BYTE, _INT = ir.IntType(8), ir.IntType(32)
 
 
 class Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
+        self.count = 8 * FLOAT_BYTES // dtype.bitwidth if isinstance(dtype, types.Float) else LANES
         super().__init__(f"Vector({dtype})")
 
 
@@ -29,7 +35,7 @@ class Vector(types.Type):
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, 8 * LANES // kind.dtype.bitwidth))
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
 BYTES = Vector(types.uint8)
@@ -68,13 +74,9 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _has(context: Any, feature: str) -> bool:
-    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
-
-
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """The 64 bytes from a flat index of a contiguous array on."""
+    """The vector from a flat index of a contiguous array on."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
@@ -98,7 +100,7 @@ def splat(typing: Any, value: Any) -> Any:
     element = value if isinstance(value, types.Float) else types.uint8
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return _spread(builder, given[0], 8 * LANES // element.bitwidth)
+        return _spread(builder, given[0], signature.return_type.count)
 
     return Vector(element)(element), generate
 
@@ -170,21 +172,21 @@ def look_up(typing: Any, table: Any, slots: Any, is_wide: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         table, slots, is_wide = given
-        if _has(context, "avx512vbmi"):
+        if "+avx512vbmi" in _FEATURES:
             return _call(builder, "llvm.x86.avx512.permvar.qi.512", table.type, table, slots)
         found = cgutils.alloca_once(builder, table.type)
         with builder.if_else(is_wide) as (wide, narrow):
             with narrow:
-                builder.store(_look_up_16(context, builder, table, 0, slots), found)
+                builder.store(_look_up_16(builder, table, 0, slots), found)
             with wide:
-                builder.store(_look_up_64(context, builder, table, slots), found)
+                builder.store(_look_up_64(builder, table, slots), found)
         return builder.load(found)
 
     return BYTES(BYTES, BYTES, types.boolean), generate
 
 
-def _look_up_16(context: Any, builder: Any, table: Any, first: int, slots: Any) -> Any:
-    size = 32 if _has(context, "avx2") else 16
+def _look_up_16(builder: Any, table: Any, first: int, slots: Any) -> Any:
+    size = 32 if "+avx2" in _FEATURES else 16
     entries, parts = _pick(builder, table, table, [first + i % 16 for i in range(size)]), []
     for start in range(0, LANES, size):
         chosen = _pick(builder, slots, slots, range(start, start + size))
@@ -200,13 +202,13 @@ def _look_up_16(context: Any, builder: Any, table: Any, first: int, slots: Any) 
     return _joined(builder, parts)
 
 
-def _look_up_64(context: Any, builder: Any, table: Any, slots: Any) -> Any:
-    if _has(context, "avx2"):
-        found = _look_up_16(context, builder, table, 0, slots)
+def _look_up_64(builder: Any, table: Any, slots: Any) -> Any:
+    if "+avx2" in _FEATURES:
+        found = _look_up_16(builder, table, 0, slots)
         for first in (16, 32, 48):
             is_here = builder.icmp_signed(">", slots, slots.type([first - 1] * LANES))
             found = builder.select(
-                is_here, _look_up_16(context, builder, table, first, slots), found
+                is_here, _look_up_16(builder, table, first, slots), found
             )
         return found
     held = [cgutils.alloca_once_value(builder, each) for each in (table, slots)]
@@ -226,7 +228,7 @@ def add_looked_up(
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         held = builder.bitcast(cgutils.alloca_once_value(builder, given[4]), _BYTE.as_pointer())
-        kind = eight if _has(context, "avx512f") else ir.DoubleType()
+        kind = eight if "+avx512f" in _FEATURES else ir.DoubleType()
         totals = _pointer(context, builder, sums, given[:2], kind)
         entries = _pointer(context, builder, table, given[2:4], kind)
 
