@@ -163,7 +163,7 @@ class Experiment:
             prepare = _unchanged if isinstance(sampler, PermutationSampler) else in_standard_gates
         circuits = self._circuits(prepare, mitigate, progress)
         submission.warn_of_missed_noise(sampler, circuits, self._protocol.encoding.qubits_per_site)
-        self._jobs, batches = [], submission.split_into_jobs(circuits, shots, backend)
+        self._jobs, batches = [], submission.split_into_jobs(circuits, shots)
         try:
             for batch in batches:
                 self._jobs.append(sampler.run(batch, shots=shots))

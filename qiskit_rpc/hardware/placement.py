@@ -11,6 +11,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
+from qiskit.dagcircuit import DAGCircuitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import (
     InstructionProperties,
@@ -64,8 +65,8 @@ class DeviceCompiler:
         # Circuits that differ in one-qubit gates alone are routed alike.
         skeleton = tuple((i.name, i.qubits) for i in circuit.data if len(i.qubits) > 1)
         if (winner := self._winners.get(key := (circuit.num_qubits, skeleton))) is not None:
-            compiled = winner.run(circuit)
-            if not cost(compiled, self._target).dead_uses:
+            compiled = _attempt(winner, circuit)
+            if compiled is not None and not cost(compiled, self._target).dead_uses:
                 return compiled
         self._winners[key], compiled = self._search(circuit)
         return compiled
@@ -73,10 +74,9 @@ class DeviceCompiler:
     def _search(self, circuit: QuantumCircuit) -> tuple[PassManager, QuantumCircuit]:
         tried = [(self._plain, self._plain.run(circuit))]
         for compiler in self._careful:
-            try:
-                tried.append((compiler, compiler.run(circuit)))
-            except TranspilerError:  # The working part of the device is too small.
-                break
+            if (compiled := _attempt(compiler, circuit)) is None:
+                continue
+            tried.append((compiler, compiled))
             reason = compiler.property_set["VF2Layout_stop_reason"]
             if getattr(reason, "name", None) == "SOLUTION_FOUND":
                 break  # No routing was needed, so other seeds would change nothing.
@@ -101,6 +101,14 @@ def cost(circuit: QuantumCircuit, target: Target) -> Cost:
             dead += error >= _DEAD
             losses[len(step.qubits) == 1] -= math.log(max(1 - error, 1e-9))
     return Cost(dead, round(losses[0], 12), losses[1])
+
+
+def _attempt(compiler: PassManager, circuit: QuantumCircuit) -> QuantumCircuit | None:
+    """The working part of a device may be too small, and on it Qiskit 2.0 fails for some seeds."""
+    try:
+        return compiler.run(circuit)
+    except (TranspilerError, DAGCircuitError):
+        return None
 
 
 def _compilers(target: Target, level: int, seeds: int) -> list[PassManager]:

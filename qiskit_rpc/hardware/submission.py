@@ -55,9 +55,6 @@ def warn_of_missed_noise(sampler: Any, circuits: list[QuantumCircuit], per_site:
         )
 
 
-def split_into_jobs(
-    circuits: list[QuantumCircuit], shots: int, backend: BackendV2 | None
-) -> list[list[QuantumCircuit]]:
+def split_into_jobs(circuits: list[QuantumCircuit], shots: int) -> list[list[QuantumCircuit]]:
     size = max(MOST_EXECUTIONS // shots, 1)
-    size = min(size, getattr(backend, "max_circuits", None) or size)
     return [circuits[start : start + size] for start in range(0, len(circuits), size)]

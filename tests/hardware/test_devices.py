@@ -29,7 +29,8 @@ def test_compiling_is_at_least_as_good_as_plain_transpiling(device):
     experiment = rpc.Experiment(P(3, 12, 2), probe, realizations=2, seed=1, depths=[2])
     for ours, circuit in zip(experiment.transpile(backend), experiment.circuits, strict=True):
         plain = transpile(circuit, backend, seed_transpiler=5)
-        assert fidelity(ours, backend) >= fidelity(plain, backend) > 0
+        assert fidelity(ours, backend) >= fidelity(plain, backend)
+        assert fidelity(ours, backend) > 0.2
 
 
 def test_dead_parts_are_avoided_or_warned_of():

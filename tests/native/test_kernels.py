@@ -35,6 +35,16 @@ def test_trajectories_for_each_size_of_table(q, width):
     )
 
 
+@pytest.mark.parametrize("q", [2, 3, 4, 5])
+def test_trajectories_on_a_graph_with_odd_cycles(q):
+    edges = np.random.default_rng(q).permuted(np.tile(np.arange(9), (20, 1)), axis=1)[:, :2]
+    circuit = examples.P(q, 9, 20, layout=rpc.layouts.from_edges(edges)).sample(1)
+    start = np.random.default_rng(0).integers(q, size=(300, 9), dtype=np.uint8)
+    np.testing.assert_array_equal(
+        rpc.evolve_configurations(circuit, start), twins.run_configurations(circuit, start)
+    )
+
+
 @pytest.mark.parametrize("kind", examples.ENSEMBLES)
 @pytest.mark.parametrize(
     ("q", "num_sites", "width"), [(2, 17, 2), (2, 15, 3), (3, 9, 3), (5, 5, 2), (12, 3, 2)]
