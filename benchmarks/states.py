@@ -89,10 +89,8 @@ def qulacs_seconds(circuit: rpc.Brickwork, expected: np.ndarray) -> float:
     """With its best size of merged gates, and the merging left out of the time."""
     times = []
     for size in (2, 3, 4, 5):
-        program, state = (
-            qulacs.QuantumCircuit(circuit.num_sites),
-            qulacs.QuantumState(circuit.num_sites),
-        )
+        program = qulacs.QuantumCircuit(circuit.num_sites)
+        state = qulacs.QuantumState(circuit.num_sites)
         for gate, sites in gates_with_sites(circuit):
             program.add_dense_matrix_gate(sites, gate)
         qulacs.circuit.QuantumCircuitOptimizer().optimize(program, size)

@@ -71,10 +71,8 @@ def stim_seconds(
     lines = [" ".join([name, *map(str, qubits)]) for name, qubits in steps]
     linear = stim.Circuit("\n".join(line for line in lines if line.startswith("CX")))
     readout = stim.Circuit(f"M {' '.join(map(str, range(SITES)))}")
-    constant, mask = (
-        (stim.Circuit("\n".join(lines)) + readout).reference_sample(),
-        start.T.astype(bool),
-    )
+    constant = (stim.Circuit("\n".join(lines)) + readout).reference_sample()
+    mask = start.T.astype(bool)
 
     def run() -> tuple[float, np.ndarray]:
         frames = stim.FlipSimulator(

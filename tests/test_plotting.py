@@ -12,10 +12,8 @@ CHAIN = rpc.PermutationBrickwork(2, 8, 6)
 @pytest.mark.parametrize("depths", [None, [0], [3]])
 def test_every_probe_draws_with_labelled_axes(name, depths):
     probe = examples.probe(name, 2, 8)
-    sampled, exact = (
-        rpc.estimate(CHAIN, probe, realizations=5, seed=1, depths=depths),
-        rpc.exact.average(CHAIN, probe),
-    )
+    sampled = rpc.estimate(CHAIN, probe, realizations=5, seed=1, depths=depths)
+    exact = rpc.exact.average(CHAIN, probe)
     for figure in (rpc.plot(sampled), rpc.plot(sampled, reference=exact), rpc.plot(exact)):
         figure.canvas.draw()
         assert figure.axes[0].get_xlabel() in ("site", "depth (layers)")

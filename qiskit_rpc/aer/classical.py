@@ -13,10 +13,8 @@ from qiskit_rpc.problems.problem import Problem
 
 def shifted_on_origin(problem: Problem[Any], run: Run) -> Array:
     """For each configuration of a patch, the index of its damaged copy."""
-    indices, below = (
-        np.arange(problem.q**run.patch.width),
-        problem.q ** run.patch.wire(problem.probe.origin),
-    )
+    indices = np.arange(problem.q**run.patch.width)
+    below = problem.q ** run.patch.wire(problem.probe.origin)
     return np.roll(indices.reshape(-1, problem.q, below), -1, 1).ravel()
 
 

@@ -58,10 +58,8 @@ class DensityMatrixEngine(AerEngine):
         probe, levels = self.problem.probe, 4**self.encoding.qubits_per_site
 
         def needed(run: Run) -> int:
-            size, readings = (
-                levels**run.patch.width,
-                [r for each in run.stops.values() for r in each],
-            )
+            size = levels**run.patch.width
+            readings = [r for each in run.stops.values() for r in each]
             if isinstance(probe, probes.OTOC | probes.OperatorPurity):
                 saved = len(run.stops) * size
             else:

@@ -157,10 +157,8 @@ class StatevectorEngine(AerEngine):
                 reached.update(wires)
                 felt.append(place)
         numbers, supports = patch.gates[felt], patch.supports[felt]
-        gates, echo = (
-            realization.circuit.stack[numbers],
-            QuantumCircuit(len(encoding.qubits(patch.sites))),
-        )
+        gates = realization.circuit.stack[numbers]
+        echo = QuantumCircuit(len(encoding.qubits(patch.sites)))
         for placed in self._placed(gates.undone(), supports[::-1], numbers[::-1]):
             self._append(echo, *placed)
         # Aer multiplies by the matrix as it is, unitary or not.

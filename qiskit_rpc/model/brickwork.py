@@ -77,10 +77,8 @@ class Brickwork:
 
     def _read_layer(self, layer: int, row: Any) -> Gates:
         checks.instance(f"layers[{layer}]", row, Iterable, "a list of gates")
-        gates, span = (
-            row if isinstance(row, np.ndarray) else list(row),
-            self.geometry.layer_slice(layer),
-        )
+        gates = row if isinstance(row, np.ndarray) else list(row)
+        span = self.geometry.layer_slice(layer)
         if len(gates) != span.stop - span.start:
             where = f"on {self.num_sites} sites with boundary={self.boundary!r}"
             raise ValueError(

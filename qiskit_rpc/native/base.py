@@ -57,11 +57,9 @@ class TraceEngine(NativeEngine):
 
     def _forward_cone(self) -> tuple[cones.Patch, Array]:
         """The gates that the origin reaches, and how many of them come before each depth."""
-        geometry, origin, depths = (
-            self.problem.geometry,
-            self.problem.probe.origin,
-            self.problem.depths,
-        )
+        geometry = self.problem.geometry
+        origin = self.problem.probe.origin
+        depths = self.problem.depths
         cone = cones.patch_of(geometry, cones.future(geometry, origin, depths[-1]), also=[origin])
         return cone, np.searchsorted(cone.gates, [geometry.gates_before(depth) for depth in depths])
 

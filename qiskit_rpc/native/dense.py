@@ -49,10 +49,8 @@ def rotate(
         return states
     final, real = np.empty_like(states), states.real.dtype
     source, target = (each.reshape(-1).view(real) for each in (states, final))
-    entries, lanes = (
-        constant(matrices.view(real).reshape(len(matrices), -1)),
-        kernels("simd").FLOAT_BYTES // real.itemsize,
-    )
+    entries = constant(matrices.view(real).reshape(len(matrices), -1))
+    lanes = kernels("simd").FLOAT_BYTES // real.itemsize
     key = supports.astype(np.int32).tobytes(), supports.shape[1]
     for tiling in _tilings(q, wires, *key, states.size // q**wires, lanes):
         work = partial(
@@ -109,8 +107,6 @@ def _first_wires(pending: dict[int, int], span: int) -> int:
 
 @lru_cache(maxsize=512)
 def _group(q: int, span: int, support: tuple[int, ...], lanes: int) -> tuple[Array, Array]:
-    bases, offsets = (
-        offsets_of(q, np.setdiff1d(range(span), support)),
-        offsets_of(q, np.array(support)),
-    )
+    bases = offsets_of(q, np.setdiff1d(range(span), support))
+    offsets = offsets_of(q, np.array(support))
     return (2 * lanes * bases).astype(np.int32), (2 * lanes * offsets).astype(np.int32)

@@ -58,10 +58,8 @@ class EchoEngine(TraceEngine):
             tuple(Rules.of(q, cone.supports, realization.circuit.stack, cone.gates, inverse))
             for inverse in (False, True)
         )
-        origin, digits = (
-            cone.wire(self.problem.probe.origin),
-            blank_digits(q, cone.width, self._lanes),
-        )
+        origin = cone.wire(self.problem.probe.origin)
+        digits = blank_digits(q, cone.width, self._lanes)
         table[self.problem.reached] = kernels("echoes").otocs(
             rng, forward, back, self._points, origin, self._operators, self.samples or 0, digits
         )

@@ -73,11 +73,9 @@ class MonteCarloEngine(NativeEngine):
         return table
 
     def _purity(self, patch: Patch, realization: Realization, rng: Array) -> float:
-        q, quench, samples = (
-            self.problem.q,
-            Quench.of(self.problem, patch, realization),
-            self.samples or 1,
-        )
+        q = self.problem.q
+        quench = Quench.of(self.problem, patch, realization)
+        samples = self.samples or 1
         amplitudes = np.array(quench.factors, dtype=complex)
         sums = np.cumsum(np.abs(amplitudes) ** 2, axis=1)
         with np.errstate(divide="ignore"):

@@ -39,10 +39,8 @@ class PairEngine(TraceEngine):
             levels = np.diagonal(probe.a)
             links = np.abs(off_diagonal_part(probe.b)) ** 2
             readout = np.abs(levels[:, None] - levels) ** 2 / 2
-        self._links, self._readout = (
-            links.ravel().astype(complex),
-            readout.astype(complex, order="C"),
-        )
+        self._links = links.ravel().astype(complex)
+        self._readout = readout.astype(complex, order="C")
         height = float(readout[0, 1].real)
         #: What any difference scores, if all score the same. Counting is quicker than weighing.
         is_flat = not self._is_trace and np.abs(readout - height * unequal).max() <= 1e-15 * height
@@ -81,10 +79,8 @@ class PairEngine(TraceEngine):
             self._edges,
         )
         tables = np.tile(self.problem.unscrambled(), (len(every), 1, 1))
-        weight, rules = (
-            self._height * self._total / (self.samples * q),
-            Rules.blank(q, cone.supports, False),
-        )
+        weight = self._height * self._total / (self.samples * q)
+        rules = Rules.blank(q, cone.supports, False)
         kernels("pairs").sample_damage(
             keys, tuple(rules), drawn, self._points, pairs, self.samples, weight, tables
         )

@@ -42,10 +42,8 @@ class TypicalityEngine(TraceEngine):
         return [tensor_product(self._a if i == j else identity for j in sites) for i in sites]
 
     def _connected(self, realization: Realization, rng: Array, threads: int | None) -> Array:
-        table, matrices = (
-            np.zeros(self.problem.shape, dtype=complex),
-            realization.circuit.stack.matrices(),
-        )
+        table = np.zeros(self.problem.shape, dtype=complex)
+        matrices = realization.circuit.stack.matrices()
         for point, depth, site in self.problem.reached_points():
             table[point] = self._trace(matrices, depth, site, realization.rng, threads)
         return table.real / 2 if self._is_otoc else table

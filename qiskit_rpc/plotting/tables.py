@@ -52,10 +52,8 @@ class Table(Grid):
         whole, name = Grid.shaped(result, result.values), result.probe.label
         if sites is not None and result.values.ndim == 1:
             raise ValueError(f"sites={checks.brief(sites)} was given, but {name} has none; drop it")
-        rows, columns = (
-            _places("depths", depths, whole.depths),
-            _places("sites", sites, whole.columns),
-        )
+        rows = _places("depths", depths, whole.depths)
+        columns = _places("sites", sites, whole.columns)
         # An imaginary part within the noise is dropped.
         noise = 5 * np.nan_to_num(result.error) + 1e-12 * np.abs(result.values)
         is_complex = (np.abs(result.values.imag) > noise).any()

@@ -99,10 +99,8 @@ class Plan:
         return list(self._problem.probe.felt_patches(self._scene, self._regions[column], depth))
 
     def _points(self) -> Iterator[Point]:
-        probe, wanted = (
-            self._problem.probe,
-            np.ones((len(self._problem.depths), len(self._regions))),
-        )
+        probe = self._problem.probe
+        wanted = np.ones((len(self._problem.depths), len(self._regions)))
         if isinstance(probe, SiteProbe) and self._scene.noise <= probe.noise_with_a_cone:
             wanted = self._problem.reached
         return ((row, column) for row, column in np.argwhere(wanted).tolist())

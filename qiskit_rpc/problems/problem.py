@@ -132,10 +132,8 @@ def pose(
             f"probe={name} is classical, and the gates of {source} do not permute basis states; "
             "use permutation gates, or its quantum twin (OTOC or Purity)"
         )
-    rows, noise = (
-        _selection("depths", depths, source.depth + 1, "depth"),
-        read_channel(channel, source.q),
-    )
+    rows = _selection("depths", depths, source.depth + 1, "depth")
+    noise = read_channel(channel, source.q)
     if probe.runs_user_code or not probe.has_sites:
         if sites is not None:
             remedy = (

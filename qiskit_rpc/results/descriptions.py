@@ -46,10 +46,8 @@ def differences(result: Result, *others: Result) -> list[str]:
     if any(other != name for other, _ in rest):
         return [*phrases, name]
     for key in dict.fromkeys(key for each in (arguments, *(a for _, a in rest)) for key in each):
-        value, values = (
-            arguments.get(key, getattr(result.probe, key, None)),
-            [a.get(key) for _, a in rest],
-        )
+        value = arguments.get(key, getattr(result.probe, key, None))
+        values = [a.get(key) for _, a in rest]
         # Operators and states of another size are implied by another q.
         is_implied = "q" in found and isinstance(value, np.ndarray)
         if not is_implied and not all(alike(arguments.get(key), each) for each in values):

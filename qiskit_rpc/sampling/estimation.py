@@ -64,10 +64,8 @@ def evaluate(
     """
     checks.instance("circuit", circuit, Brickwork, "a Brickwork (for an ensemble, use estimate)")
     problem = pose(circuit, probe, depths, sites, channel)
-    repeats, number = (
-        checks.integer("repeats", repeats, 2),
-        checks.integer("realization", realization, 0),
-    )
+    repeats = checks.integer("repeats", repeats, 2)
+    number = checks.integer("realization", realization, 0)
     settings = _settings(problem, samples, repeats, noise_model, aer_options)
     method, engine = methods.choose(problem, method, settings)
     tally = Tally(problem, 1 if engine.is_exact else repeats, keep=False)

@@ -89,10 +89,8 @@ def test_noise_that_would_miss_the_gates_is_refused(noise, message):
 
 @pytest.mark.parametrize("method", ["native", "aer_statevector", "aer_stabilizer"])
 def test_other_methods_refuse_noise(method):
-    noise, circuit = (
-        model(depolarizing_error(0.1, 2), "cx"),
-        rpc.PermutationBrickwork(2, 2, 1).sample(1),
-    )
+    noise = model(depolarizing_error(0.1, 2), "cx")
+    circuit = rpc.PermutationBrickwork(2, 2, 1).sample(1)
     with pytest.raises(ValueError, match="use method='aer_density_matrix'"):
         rpc.evaluate(
             circuit, rpc.Decorrelator(0), method=method, aer_options={"noise_model": noise}
@@ -159,10 +157,8 @@ def test_errors_on_given_qubits_follow_their_gates_into_a_cone(name, error, monk
 
 
 def test_only_the_noisy_bond_of_a_long_chain_is_noisy():
-    circuit, noise = (
-        examples.H(2, 200, 1).sample(1),
-        model(depolarizing_error(1, 2), "unitary", [100, 101]),
-    )
+    circuit = examples.H(2, 200, 1).sample(1)
+    noise = model(depolarizing_error(1, 2), "unitary", [100, 101])
     for region, expected in (([100, 101], 0.25), ([0, 1], 1)):
         assert rpc.evaluate(circuit, rpc.Purity(region), noise_model=noise).values[
             1

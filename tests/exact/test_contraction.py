@@ -54,10 +54,8 @@ def test_hopeless_work_is_refused_at_once():
 def test_two_states_match_fifteen_for_a_diagonal_operator(name, q, diagonal, monkeypatch):
     a, b = examples.matrix(q, 1), examples.matrix(q, 2)
     a, b = (np.diag(np.diag(a)), b) if diagonal == "a" else (a, np.diag(np.diag(b)))
-    ensemble, probe = (
-        rpc.PermutationBrickwork(q, 7, 8),
-        getattr(rpc, name)(a, b, 6 if q == 2 else 1),
-    )
+    ensemble = rpc.PermutationBrickwork(q, 7, 8)
+    probe = getattr(rpc, name)(a, b, 6 if q == 2 else 1)
     quick = average(ensemble, probe)
     monkeypatch.setattr(amplitudes, "is_diagonal", lambda matrix: False)
     monkeypatch.setattr(site_averages, "is_diagonal", lambda matrix: False)

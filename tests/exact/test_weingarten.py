@@ -50,10 +50,8 @@ def test_the_weingarten_matrix_is_an_exact_generalised_inverse(ensemble, dimensi
 
 @pytest.mark.parametrize(("replicas", "step"), [(2, 1), (4, 1), (6, 41)])
 def test_permutations_against_haarpy(replicas, step):
-    ours, labels = (
-        weingarten.weingarten_matrix(9, replicas, exact=True),
-        weingarten.partitions(replicas),
-    )
+    ours = weingarten.weingarten_matrix(9, replicas, exact=True)
+    labels = weingarten.partitions(replicas)
     for i, j in itertools.product(range(0, len(labels), step), repeat=2):
         assert ours[i, j] == Fraction(str(haarpy.weingarten_permutation(labels[i], labels[j], 9)))
 
@@ -78,10 +76,8 @@ def test_the_averaged_gate_is_the_mean_over_all_permutations(replicas):
 
 
 def test_the_averaged_haar_gate_is_the_projector_that_gates_leave_alone():
-    averaged, gate = (
-        weingarten.averaged_gate(2, 4, "haar"),
-        rpc.HaarBrickwork(2, 2, 1).sample(1).gates[0],
-    )
+    averaged = weingarten.averaged_gate(2, 4, "haar")
+    gate = rpc.HaarBrickwork(2, 2, 1).sample(1).gates[0]
     np.testing.assert_allclose(
         functools.reduce(np.kron, [gate, gate.conj()] * 2) @ averaged, averaged, atol=1e-14
     )

@@ -176,10 +176,8 @@ def test_relaxation_to_one_state_is_divided_out_or_flagged(loss):
     model = NoiseModel()
     model.add_all_qubit_readout_error([[1, 0], [loss, 1 - loss]])
     sampler = SamplerV2(seed=1, options={"backend_options": {"noise_model": model}})
-    case, points = (
-        (PERMUTATION(2, 4, 2), OTOC),
-        {"realizations": 8, "seed": 1, "depths": [2], "sites": [2]},
-    )
+    case = (PERMUTATION(2, 4, 2), OTOC)
+    points = {"realizations": 8, "seed": 1, "depths": [2], "sites": [2]}
     result = rpc.Experiment(*case, **points).run(sampler, shots=4000)
     assert result.flagged.item() == (loss == 1)
     if loss < 1:
@@ -241,10 +239,8 @@ def test_what_has_no_protocol_is_refused(kind, probe, protocol, message):
     "case", ["echo", "bell", "randomized", "decorrelator", "forward, backwards"]
 )
 def test_protocols_with_phases_on_three_site_gates(case):
-    (protocol, probe), ensemble = (
-        protocols(2)[case],
-        PHASED(2, 4, 2, layout=[[(2, 0, 1)], [(3, 1, 2)]]),
-    )
+    protocol, probe = protocols(2)[case]
+    ensemble = PHASED(2, 4, 2, layout=[[(2, 0, 1)], [(3, 1, 2)]])
     points = {"seed": 1, "depths": [2], "sites": [3] if probe.has_sites else None}
     experiment = rpc.Experiment(
         ensemble, probe, protocol=protocol, realizations=80, settings=1, **points

@@ -43,10 +43,8 @@ def test_shots_follow_the_statevector(seed):
         .result()[0]
         .data.meas
     )
-    counts, expected = (
-        np.bincount(bits.array[:, 0], minlength=64),
-        shots * Statevector(circuit).probabilities(),
-    )
+    counts = np.bincount(bits.array[:, 0], minlength=64)
+    expected = shots * Statevector(circuit).probabilities()
     common = expected > 5
     assert counts[~common].sum() < 3 * expected[~common].sum() + 10
     expected *= counts[common].sum() / expected[common].sum()

@@ -36,10 +36,8 @@ def test_a_coupling_map_counts_each_coupler_once():
 
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
 def test_the_chain_as_a_layout_is_the_chain(boundary):
-    plain, spelt = (
-        examples.P(3, 60, 12, boundary),
-        examples.P(3, 60, 12, layout=staggered(60, 2, boundary)),
-    )
+    plain = examples.P(3, 60, 12, boundary)
+    spelt = examples.P(3, 60, 12, layout=staggered(60, 2, boundary))
     np.testing.assert_array_equal(plain.sample(1).gates, spelt.sample(1).gates)
     ours, theirs = (rpc.exact.average(each, rpc.Decorrelator(0)) for each in (plain, spelt))
     np.testing.assert_array_equal(ours.values, theirs.values)

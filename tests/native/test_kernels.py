@@ -52,10 +52,8 @@ def test_trajectories_on_a_graph_with_odd_cycles(q):
 def test_states_on_gates_whose_sites_are_far_apart(kind, q, num_sites, width):
     rng, count = np.random.default_rng(0), num_sites // width
     layout = [rng.permutation(num_sites)[: count * width].reshape(-1, width) for _ in range(5)]
-    circuit, vector = (
-        kind(q, num_sites, 5, layout=layout).sample(1),
-        examples.vector(q**num_sites, 1),
-    )
+    circuit = kind(q, num_sites, 5, layout=layout).sample(1)
+    vector = examples.vector(q**num_sites, 1)
     psi = vector.reshape((q,) * num_sites).T
     for gate, sites in zip(circuit.gates, np.concatenate(layout), strict=True):
         psi = np.moveaxis(psi, sites[::-1], range(width))
@@ -78,10 +76,8 @@ def test_phases_along_trajectories_for_each_size_of_table(q, name):
 
 def test_digits_wider_than_a_byte():
     circuit, q = examples.P(260, 2, 1).sample(1), 260
-    images, damaged = (
-        circuit.gates[0].reshape(q, q),
-        np.roll(circuit.gates[0].reshape(q, q), 1, axis=1),
-    )
+    images = circuit.gates[0].reshape(q, q)
+    damaged = np.roll(circuit.gates[0].reshape(q, q), 1, axis=1)
     expected = [np.mean(images % q != damaged % q), np.mean(images // q != damaged // q)]
     result = rpc.evaluate(circuit, rpc.Decorrelator(0), samples=2000, seed=1, depths=[1])
     assert (abs(result.values - expected) < 4 * result.error).all()

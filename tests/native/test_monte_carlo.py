@@ -42,10 +42,8 @@ def test_error_bars_cover_the_exact_value_for_random_site_states():
 
 
 def test_a_purity_lost_in_noise_is_flagged_and_gives_no_entropy(tmp_path):
-    case, run = (
-        (examples.PHASED(3, 100, 40), rpc.Purity(range(50))),
-        {"depths": [0, 2, 40], "samples": 500, "keep": True},
-    )
+    case = (examples.PHASED(3, 100, 40), rpc.Purity(range(50)))
+    run = {"depths": [0, 2, 40], "samples": 500, "keep": True}
     parts = [rpc.estimate(*case, realizations=10, seed=seed, **run) for seed in (1, 2)]
     for result in (parts[0], rpc.merge(parts)):
         assert result.flagged.tolist() == [False, False, True]

@@ -41,10 +41,8 @@ def test_sampled_traces_are_unbiased(kind, name, diagonal, monkeypatch):
 
 
 def test_the_square_of_a_sampled_correlation_is_not_biased():
-    ensemble, probe = (
-        rpc.PermutationBrickwork(3, 6, 3),
-        rpc.CorrelationSquared(clock(3), clock(3), 2),
-    )
+    ensemble = rpc.PermutationBrickwork(3, 6, 3)
+    probe = rpc.CorrelationSquared(clock(3), clock(3), 2)
     sampled = rpc.estimate(ensemble, probe, realizations=2000, samples=4, seed=1, depths=[3])
     exact = rpc.exact.average(ensemble, probe, depths=[3])
     assert rpc.compare(sampled, exact).agrees

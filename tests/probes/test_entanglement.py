@@ -19,10 +19,8 @@ METHODS = ["native", "aer_statevector", "aer_density_matrix"]
 @pytest.mark.parametrize("method", METHODS)
 def test_an_entangled_start(name, method):
     start = {"site_states": None, "chain_state": examples.vector(27, 1)}
-    circuit, probe = (
-        examples.PHASED(3, 3, 3).sample(1),
-        dataclasses.replace(examples.probe(name, 3, 3), **start),
-    )
+    circuit = examples.PHASED(3, 3, 3).sample(1)
+    probe = dataclasses.replace(examples.probe(name, 3, 3), **start)
     np.testing.assert_allclose(
         rpc.evaluate(circuit, probe, method=method).values, twins.value(circuit, probe), atol=1e-12
     )

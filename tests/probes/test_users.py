@@ -93,10 +93,8 @@ def test_local_classes_and_functions_reach_all_workers():
         3, 4, 2, gates=lambda rng, n: [rng.permutation(9) for _ in range(n)]
     )
     probes = probe_with(lambda psi: psi[0, 0]), probe_with(np.sqrt, rpc.ConfigurationProbe)
-    spawn, local = (
-        multiprocessing.get_context("spawn"),
-        {"host": "127.0.0.1", "dashboard_address": None},
-    )
+    spawn = multiprocessing.get_context("spawn")
+    local = {"host": "127.0.0.1", "dashboard_address": None}
     for start in (
         ThreadPoolExecutor,
         lambda: ProcessPoolExecutor(1, spawn),

@@ -133,10 +133,8 @@ def test_labelled_arrays():
 
 def version_2_run(**how):
     ensemble = examples.PHASED(2, 4, 3, layout=rpc.layouts.staggered(4, 3), period=3)
-    probe, channel = (
-        rpc.OperatorPurity([[0, 1], [1j, 0]], 1, [0, 1]),
-        rpc.channels.amplitude_damping(2, 0.1),
-    )
+    probe = rpc.OperatorPurity([[0, 1], [1j, 0]], 1, [0, 1])
+    channel = rpc.channels.amplitude_damping(2, 0.1)
     return rpc.estimate(ensemble, probe, seed=5, first=2, keep=True, channel=channel, **how)
 
 

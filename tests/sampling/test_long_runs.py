@@ -60,11 +60,9 @@ def test_forked_workers_after_threads_have_started(method):
 
 
 def test_a_dask_cluster_that_loses_a_worker(monkeypatch):
-    expected, received, lost = (
-        rpc.estimate(*CASE, realizations=600, seed=1),
-        workers._Batches.received,
-        [],
-    )
+    expected = rpc.estimate(*CASE, realizations=600, seed=1)
+    received = workers._Batches.received
+    lost = []
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
         processes = list(client.run(os.getpid).values())

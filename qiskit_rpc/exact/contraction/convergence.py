@@ -46,12 +46,10 @@ class Sweeps:
     """Makes the sweeps for one pass over the network, and keeps count of what they cost."""
 
     def __init__(self, geometry: Geometry, bond_dimension: int, budget: float, bar: Any) -> None:
-        self.geometry, self.bond_dimension, self.budget, self.bar = (
-            geometry,
-            bond_dimension,
-            budget,
-            bar,
-        )
+        self.geometry = geometry
+        self.bond_dimension = bond_dimension
+        self.budget = budget
+        self.bar = bar
         self.truncated, self.work = False, 0.0
 
     def run(

@@ -27,10 +27,8 @@ class Schedule:
 
     def __init__(self, geometry: Geometry, patch: Patch, closes_early: bool) -> None:
         self.sites, self._closes_early = patch.sites.tolist(), closes_early
-        self._supports, self._layers = (
-            geometry.supports[patch.gates],
-            geometry.layers_of(patch.gates),
-        )
+        self._supports = geometry.supports[patch.gates]
+        self._layers = geometry.layers_of(patch.gates)
         self.steps: dict[int, list[tuple[Cell, Cell]]] = defaultdict(list)
 
     def plan(self, layers: Iterable[int], most_cells: int) -> int:

@@ -87,10 +87,8 @@ class MatrixProductSweep(Sweep):
     def _measured_step(self, left: Cell, right: Cell) -> tuple[Step, Array]:
         """The step to a new spin in its metric, and the matrix that leads out of that."""
         if (found := self._steps.get((left, right))) is None:
-            step, (root, inverse) = (
-                self._step(left, right),
-                _metric_roots(self.network.readout(left + right)),
-            )
+            step = self._step(left, right)
+            root, inverse = _metric_roots(self.network.readout(left + right))
             found = step._replace(new=root @ step.new), inverse
             if self.fresh.isdisjoint(left + right):
                 self._steps[left, right] = found

@@ -81,10 +81,8 @@ def collision_probability(
 def mutual_information(problem: Problem[MutualInformation], states: str, sweeps: Sweeps) -> Average:
     channel, every = problem.channel, range(problem.geometry.num_sites)
     is_classical = not (channel and channel.makes_coherence and channel.feels_coherence)
-    replicas, chances = (
-        _replicas(problem, "classical" if is_classical else states, 2),
-        problem.probe.distribution,
-    )
+    replicas = _replicas(problem, "classical" if is_classical else states, 2)
+    chances = problem.probe.distribution
     start = _two_copies(np.sqrt(chances) if is_classical else np.diag(chances), replicas)
     parts = problem.probe.region, sorted(set(every) - set(problem.probe.region)), every
     found = [
@@ -236,10 +234,8 @@ def _sweep_interval(
         right = len(inside)
     # Charging each site's purity as it is gained or lost leaves nothing to read off at the end.
     purities = np.array([quench.at_start(site) for site in window.sites])
-    weights, state = (
-        replicas.weingarten @ replicas.gram.prod(axis=1),
-        replicas.patterns.index(quench.inside),
-    )
+    weights = replicas.weingarten @ replicas.gram.prod(axis=1)
+    state = replicas.patterns.index(quench.inside)
     intervals = Intervals(
         window, left, right, weights[state] * purities, weights[1 - state] / purities
     )

@@ -145,10 +145,8 @@ def _operator_diagram(
     closing: tuple[int, ...] | None = None,
 ) -> Diagram:
     """An operator on the origin and the identity elsewhere, with each trace normalised."""
-    replicas, origin = (
-        _replicas(problem, states, len(start.terms[0].pattern) // 2),
-        problem.probe.origin,
-    )
+    replicas = _replicas(problem, states, len(start.terms[0].pattern) // 2)
+    origin = problem.probe.origin
     identity, end = agreeing(replicas.trace), agreeing(closing or replicas.trace)
     share = 1 / replicas.direct(end, identity).real
     here, elsewhere = share * start, share * identity
@@ -180,10 +178,8 @@ def _spread(problem: Problem[Any], spreading: Spreading, sweeps: Sweeps) -> Arra
     # Any other layout has the same two profiles, those of damage and of a correlation.
     d, width = max(spreading.outwards, spreading.inwards), problem.geometry.width
     if spreading.outwards > spreading.inwards:
-        diagram, height = (
-            _damage(Replicas(d, width, "classical", 2), problem.probe.origin),
-            d / (d + 1),
-        )
+        diagram = _damage(Replicas(d, width, "classical", 2), problem.probe.origin)
+        height = d / (d + 1)
     else:
         replicas, origin = Replicas(d, width, "permutation", 1), problem.probe.origin
         identity = agreeing(replicas.trace)

@@ -68,11 +68,9 @@ def apply(rules: Any, order: Array, digits: Array, lanes: int, turns: Array) -> 
     for place in range(len(order)):
         gate = uint64(order[place])
         row = np.int64(gate) * stride
-        table, first, second = (
-            load(small, row),
-            supports[gate, 0] * length,
-            supports[gate, 1] * length,
-        )
+        table = load(small, row)
+        first = supports[gate, 0] * length
+        second = supports[gate, 1] * length
         if width == 2 and not len(angles):
             for lane in range(0, lanes, LANES):
                 slots = load(digits, first + lane) | load(digits, second + lane) << bits

@@ -207,9 +207,7 @@ def _look_up_64(builder: Any, table: Any, slots: Any) -> Any:
         found = _look_up_16(builder, table, 0, slots)
         for first in (16, 32, 48):
             is_here = builder.icmp_signed(">", slots, slots.type([first - 1] * LANES))
-            found = builder.select(
-                is_here, _look_up_16(builder, table, first, slots), found
-            )
+            found = builder.select(is_here, _look_up_16(builder, table, first, slots), found)
         return found
     held = [cgutils.alloca_once_value(builder, each) for each in (table, slots)]
     entries, lanes = (builder.bitcast(each, _BYTE.as_pointer()) for each in held)
