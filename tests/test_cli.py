@@ -1,5 +1,6 @@
 import dataclasses
 import os
+import re
 import subprocess
 import sys
 from unittest import mock
@@ -205,3 +206,10 @@ def test_a_job_array_merges_into_one_run(capsys):
     np.testing.assert_array_equal(rpc.Result.load("merged.npz").per_circuit, expected.per_circuit)
     assert status("merge part0.npz merged.npz") == 2
     assert "twice" in capsys.readouterr().err
+
+
+def test_flags_that_cannot_act_say_so(capsys):
+    assert status(f"run purity {CHAIN} --exact --seed 0 --workers 2") == 0
+    assert re.findall(r"warning: (\S+)", capsys.readouterr().err) == ["--seed", "--workers"]
+    assert status(f"run purity {CHAIN} -r 2 --seed 0 --rtol 1e-6") == 0
+    assert re.findall(r"warning: (\S+)", capsys.readouterr().err) == ["--rtol"]

@@ -19,7 +19,6 @@ from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.linalg import traceless, weight
 from qiskit_rpc.circuits.synthesis import synthesize
-from qiskit_rpc.model import cones
 from qiskit_rpc.model.gates import Form, Gates
 from qiskit_rpc.model.operators import gell_mann
 from qiskit_rpc.problems.engine import Settings, Unsupported
@@ -50,10 +49,7 @@ class StabilizerEngine(AerEngine):
             )
         # The X part of b shows in the Z basis, where it meets the Z part of a, and vice versa.
         self._bases = [of_a for of_a, of_b in ("ZX", "XZ") if of_a in a_parts and of_b in b_parts]
-        geometry, depths = problem.geometry, problem.depths
-        gates = cones.future(geometry, probe.origin, depths[-1])
-        self._cone = cones.patch_of(geometry, gates, also=[probe.origin])
-        self._stops = np.searchsorted(gates, [geometry.gates_before(depth) for depth in depths])
+        self._cone, self._stops = problem.forward_cone()
         self._wires = self._cone.wires_of(problem.sites)
 
     def memory(self) -> int:

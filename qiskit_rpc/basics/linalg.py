@@ -7,6 +7,7 @@ from functools import reduce
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg.blas import zherk
 
 from qiskit_rpc.basics.checks import Array, unitarity_defect
@@ -19,6 +20,12 @@ def clean_sum(terms: Array) -> complex:
     """
     total, noise = complex(np.sum(terms)), 1e-15 * np.abs(terms).sum()
     return complex(*(part if abs(part) > noise else 0.0 for part in (total.real, total.imag)))
+
+
+def real_if_possible(numbers: ArrayLike) -> Array:
+    """Real numbers if all imaginary parts are rounding, relative to each number's own size."""
+    array = np.asarray(numbers)
+    return array.real.copy() if (np.abs(array.imag) <= 1e-15 * np.abs(array)).all() else array
 
 
 def mean_trace(matrix: Array) -> complex:

@@ -21,10 +21,11 @@ from typing import Any
 import qiskit_rpc as rpc
 from qiskit_rpc.basics import checks
 from qiskit_rpc.cli import figures, files, tasks, values
-from qiskit_rpc.cli.console import say
+from qiskit_rpc.cli.console import say, tell
 from qiskit_rpc.sampling.methods import METHODS
 
 SUMMARY = "average a probe by sampling, exactly, or both"
+_RTOL = 1e-4
 _SAMPLING = ("method", "seed", "samples", "checkpoint", "first", "keep")
 
 
@@ -48,7 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("exact average").add_argument
     add("--exact", action="store_true", help="compute it, and compare it with the sample if any")
-    add("--rtol", type=values.real, default=1e-4, help="the relative error allowed (default: 1e-4)")
+    add(
+        "--rtol", type=values.real, default=_RTOL, help="the relative error allowed (default: 1e-4)"
+    )
 
     add = parser.add_argument_group(
         "output", "With a sample and an exact average, the latter goes to NAME-exact.EXT."
@@ -70,6 +73,7 @@ def execute(options: argparse.Namespace) -> int:
         raise ValueError("--first and --keep apply to a sample; add --realizations N, or drop them")
     if options.realizations is not None:
         checks.integer("--realizations", options.realizations, 2)
+    _warn_of_idle_flags(options)
     # The exact average goes first: it is the quicker to fail.
     exact = sampled = None
     if options.exact:
@@ -89,6 +93,15 @@ def execute(options: argparse.Namespace) -> int:
         return 0
     say(comparison := rpc.compare(main, reference))
     return int(not comparison.agrees)
+
+
+def _warn_of_idle_flags(options: argparse.Namespace) -> None:
+    if options.realizations is None:
+        for name in ("method", "seed", "samples", "checkpoint", "workers", "scheduler"):
+            if getattr(options, name) not in (None, "auto"):
+                tell("warning", f"--{name} acts only on a sample; add --realizations N, or drop it")
+    if not options.exact and options.rtol != _RTOL:
+        tell("warning", "--rtol acts only on an exact average; add --exact, or drop it")
 
 
 def _executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:

@@ -49,8 +49,8 @@ def execute(options: argparse.Namespace) -> int:
     seed = checks.integer("--seed", options.seed, 0)
     say(
         f"{realizations} circuits of up to {_SITES} sites and depth {_DEPTH} for each check. "
-        "The verdict "
-        "covers every depth and site;\nthe values shown are the last depth's (OTOC: on site 0).\n"
+        "The verdict covers every depth and site;\n"
+        "the values shown are the last depth's (OTOC: on site 0).\n"
     )
     say(_ROW.format("gates", "q", "probe", "method", "sampled", "exact", "max |z|", "limit", ""))
     found: dict[str, rpc.Comparison] = {}

@@ -16,7 +16,7 @@ from scipy.special import erfc
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, MatrixLike
-from qiskit_rpc.basics.linalg import mean_trace
+from qiskit_rpc.basics.linalg import mean_trace, real_if_possible
 from qiskit_rpc.exact.formulas import amplitudes, units
 from qiskit_rpc.model.ensembles import ENSEMBLES
 
@@ -62,10 +62,10 @@ def correlation(
     q = checks.integer("q", q, 2)
     a, b = checks.operator("a", a, q), checks.operator("b", b, q)
     x, t = _positions_and_times(x, t)
-    overlaps = units.real_if_possible(amplitudes.correlation(a, b).strength / q**3)[0]
+    overlaps = real_if_possible(amplitudes.correlation(a, b).strength / q**3)
     constant = overlaps * q**2 * (q + 1) ** 2 / (2 * math.pi * (q - 1) ** 4)
     logs = 2 * t * math.log(4 * q / (q + 1) ** 2) - 2 * x**2 / t - 2 * np.log(t)
-    background = units.real_if_possible(mean_trace(a) * mean_trace(b))[0]
+    background = real_if_possible(mean_trace(a) * mean_trace(b))
     values = background + constant * np.exp(logs)
     if not log:
         return units.scalar_or_array(values)

@@ -122,8 +122,7 @@ def _contraction(probe: probes.Probe) -> Callable[[Problem[Any], str, Sweeps], A
     if isinstance(probe, probes.Entropy | probes.EntropyProfile):
         raise ValueError(
             f"probe={name} has no exact average, as an entropy is no polynomial in the gates; "
-            "sample "
-            "it with estimate. Up to order 2, -log of the exact Purity bounds it from below"
+            "sample it with estimate. Up to order 2, -log of the exact Purity bounds it from below"
         )
     if found is None or probe.runs_user_code:
         raise ValueError(f"probe={name} has no known exact average; sample it with estimate")

@@ -19,6 +19,7 @@ from scipy.special import gammaln
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, MatrixLike
+from qiskit_rpc.basics.linalg import real_if_possible
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.exact.formulas import amplitudes, units
 from qiskit_rpc.exact.formulas.binomial import exact_covering, log_covering
@@ -214,7 +215,7 @@ def _profile(
             chances = [exact_covering(n, k, *odds) for n, k in np.transpose(points).tolist()]
             values[inside] += np.array(chances) * _rational(spreading.strength) * spreading.factor
         return units.scalar_or_array(values)
-    together, apart, amplitude = units.real_if_possible(together, apart, spreading.amplitude)
+    together, apart, amplitude = real_if_possible([together, apart, spreading.amplitude])
     logs = np.full(site.shape, -np.inf)
     logs[inside] = log_covering(*points, *odds)
     # Scaling inside the exponential keeps a large amplitude from meeting an underflow.

@@ -6,11 +6,8 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from qiskit_rpc.basics import jit
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.model import cones
 from qiskit_rpc.probes import CorrelationSquared
 from qiskit_rpc.problems.engine import Engine, Settings, Unsupported, squared_correlation
 from qiskit_rpc.problems.plan import Plan
@@ -36,7 +33,7 @@ class NativeEngine(Engine):
     def _choose_samples(self, population: int, default: int, always_affordable: int) -> None:
         """Sum over the whole population if that is little more work than sampling it."""
         given = self.settings.samples
-        self.is_exact = population <= _affordable(self.settings, always_affordable)
+        self.is_exact = population <= self.settings.repeats * (given or always_affordable)
         self.samples = None if self.is_exact else given or default
 
 
@@ -55,14 +52,6 @@ class TraceEngine(NativeEngine):
         second = first if self.is_exact else self._connected(realization, rng, threads)
         return squared_correlation(self.problem, first, second)
 
-    def _forward_cone(self) -> tuple[cones.Patch, Array]:
-        """The gates that the origin reaches, and how many of them come before each depth."""
-        geometry = self.problem.geometry
-        origin = self.problem.probe.origin
-        depths = self.problem.depths
-        cone = cones.patch_of(geometry, cones.future(geometry, origin, depths[-1]), also=[origin])
-        return cone, np.searchsorted(cone.gates, [geometry.gates_before(depth) for depth in depths])
-
     def _diamond_width(self) -> int:
         """The most sites between the origin and one point."""
         geometry, depth = self.problem.geometry, self.problem.depths[-1]
@@ -70,7 +59,3 @@ class TraceEngine(NativeEngine):
         if geometry.chain == "open" or (geometry.periodic and 2 * depth <= geometry.num_sites):
             return min(depth + 1, geometry.num_sites)
         return max(Plan(self.problem, self.problem.q).width, 1)
-
-
-def _affordable(settings: Settings, by_default: int) -> int:
-    return settings.repeats * (settings.samples or by_default)

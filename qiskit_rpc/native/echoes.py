@@ -39,7 +39,7 @@ class EchoEngine(TraceEngine):
             + np.abs(levels[:, None] - levels) ** 2
         )
         self._operators = tuple(map(np.ascontiguousarray, (targets, amplitudes, b, lone)))
-        self._cone, stops = self._forward_cone()
+        self._cone, stops = problem.forward_cone()
         rows, columns = np.nonzero(problem.reached)
         self._points = np.stack([self._cone.wires_of(problem.sites)[columns], stops[rows]], axis=1)
         population = q ** min(self._diamond_width() - 1, 64)

@@ -47,7 +47,7 @@ class PairEngine(TraceEngine):
         self._height = height if is_flat else None
         sums = np.cumsum(np.abs(self._links))
         self._total, self._edges = float(sums[-1]), sums / (sums[-1] or 1)
-        self._cone, stops = self._forward_cone()
+        self._cone, stops = problem.forward_cone()
         self._origin = self._cone.wire(probe.origin)
         first_rows = len(stops) - problem.reached.sum(axis=0)
         order, wires = np.arange(len(self._cone.gates)), self._cone.wires_of(problem.sites)

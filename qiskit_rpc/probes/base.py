@@ -49,7 +49,7 @@ class Probe(ABC):
     @property
     def ensemble_statistic(self) -> Statistic:
         """How the values of many circuits are averaged."""
-        return Mean()
+        return Mean(is_complex=None if self.runs_user_code else False)
 
     @property
     def runs_user_code(self) -> bool:

@@ -10,7 +10,6 @@ import numpy as np
 from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.checks import Array, MatrixLike
 from qiskit_rpc.probes.base import Probe
-from qiskit_rpc.probes.statistics import Mean, Statistic
 
 
 class ConfigurationProbe(Probe):
@@ -34,7 +33,7 @@ class ConfigurationProbe(Probe):
 
     distribution: Array
 
-    is_classical = True
+    is_classical = runs_user_code = True
 
     def __init__(self, distribution: MatrixLike) -> None:
         chances = checks.finite_array("distribution", distribution)
@@ -51,14 +50,6 @@ class ConfigurationProbe(Probe):
         Args:
             digits: Configurations at one depth, as integers of shape ``(count, num_sites)``.
         """
-
-    @property
-    def runs_user_code(self) -> bool:
-        return True
-
-    @property
-    def ensemble_statistic(self) -> Statistic:
-        return Mean(is_complex=None)
 
     def check_chain(self, q: int, num_sites: int) -> None:
         if not hasattr(self, "distribution"):

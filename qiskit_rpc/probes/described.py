@@ -6,22 +6,15 @@ from typing import Any
 
 from qiskit_rpc.basics import checks
 from qiskit_rpc.probes.base import Probe
-from qiskit_rpc.probes.statistics import Mean, Statistic
 
 
 class DescribedProbe(Probe):
     """The name and the attributes of a user's probe, and a hash of its code. It cannot be run."""
 
+    runs_user_code = True
+
     def __init__(self, name: str, label: str, arguments: dict[str, Any], code: str) -> None:
         self._set(name=name, label=label, arguments=arguments, code=code)
-
-    @property
-    def runs_user_code(self) -> bool:
-        return True
-
-    @property
-    def ensemble_statistic(self) -> Statistic:
-        return Mean(is_complex=None)
 
     def check_chain(self, q: int, num_sites: int) -> None:
         raise ValueError(

@@ -17,7 +17,6 @@ from qiskit_rpc.model.cones import Patch
 from qiskit_rpc.model.gates import Form
 from qiskit_rpc.probes.base import Probe, Scene
 from qiskit_rpc.probes.marginals import Marginal, PureMarginal
-from qiskit_rpc.probes.statistics import Mean, Statistic
 
 
 class VectorProbe(Probe):
@@ -109,10 +108,6 @@ class StateProbe(VectorProbe):
     @property
     def runs_user_code(self) -> bool:
         return type(self).measure is not LocalProbe.measure
-
-    @property
-    def ensemble_statistic(self) -> Statistic:
-        return Mean(is_complex=None if self.runs_user_code else False)
 
     def check_chain(self, q: int, num_sites: int) -> None:
         if self.chain_state is not None and len(self.chain_state) != q ** min(num_sites, 64):

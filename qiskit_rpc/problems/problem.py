@@ -69,6 +69,13 @@ class Problem(Generic[P]):
         for row, column in np.argwhere(self.reached).tolist():
             yield (row, column), self.depths[row], self.sites[column]
 
+    def forward_cone(self) -> tuple[cones.Patch, Array]:
+        """The gates that the origin reaches, and how many of them come before each depth."""
+        assert isinstance(self.probe, SiteProbe)
+        gates = cones.future(self.geometry, self.probe.origin, self.depths[-1])
+        stops = np.searchsorted(gates, [self.geometry.gates_before(depth) for depth in self.depths])
+        return cones.patch_of(self.geometry, gates, also=[self.probe.origin]), stops
+
     @cached_property
     def _unscrambled(self) -> Array:
         assert isinstance(self.probe, SiteProbe)

@@ -60,7 +60,7 @@ _agreeing = cache(agreeing)
 
 def purity(problem: Problem[Purity], states: str, sweeps: Sweeps) -> Average:
     copies = problem.probe.order
-    replicas = _replicas(problem, states, copies)
+    replicas = Replicas.of(problem, states, copies)
     start = _starts(problem.probe, lambda state: copies_of(state, problem.q, copies))
     return _mean(
         problem,
@@ -73,7 +73,7 @@ def collision_probability(
     problem: Problem[CollisionProbability], states: str, sweeps: Sweeps
 ) -> Average:
     is_classical = states != "haar" and not (problem.channel and problem.channel.feels_coherence)
-    replicas = _replicas(problem, "classical" if is_classical else states, 2)
+    replicas = Replicas.of(problem, "classical" if is_classical else states, 2)
     start = _starts(problem.probe, lambda state: _two_copies(state, replicas))
     return _mean(problem, _collisions(replicas, start, problem.probe.region), sweeps)
 
@@ -81,7 +81,7 @@ def collision_probability(
 def mutual_information(problem: Problem[MutualInformation], states: str, sweeps: Sweeps) -> Average:
     channel, every = problem.channel, range(problem.geometry.num_sites)
     is_classical = not (channel and channel.makes_coherence and channel.feels_coherence)
-    replicas = _replicas(problem, "classical" if is_classical else states, 2)
+    replicas = Replicas.of(problem, "classical" if is_classical else states, 2)
     chances = problem.probe.distribution
     start = _two_copies(np.sqrt(chances) if is_classical else np.diag(chances), replicas)
     parts = problem.probe.region, sorted(set(every) - set(problem.probe.region)), every
@@ -99,10 +99,10 @@ def operator_purity(problem: Problem[OperatorPurity], states: str, sweeps: Sweep
     b = probe.b / np.linalg.norm(probe.b)
     if states != "haar" and problem.noise is Noise.NONE and is_diagonal(b):
         # The diagonal evolves as a state does, and no phase touches it.
-        replicas, ends = _replicas(problem, "permutation", 2), (_cycle(2), (0, 0, 1, 1))
+        replicas, ends = Replicas.of(problem, "permutation", 2), (_cycle(2), (0, 0, 1, 1))
         here, elsewhere = copies_of(np.diagonal(b), q, 2), q**-2 * agreeing((0, 1, 2, 3))
     else:
-        replicas, ends = _replicas(problem, states, 4), (_EXCHANGED, _NORMS)
+        replicas, ends = Replicas.of(problem, states, 4), (_EXCHANGED, _NORMS)
         here = product((b, (0, 1)), (b.conj(), (3, 2)), (b, (4, 5)), (b.conj(), (7, 6)))
         elsewhere = q**-2 * agreeing(replicas.trace)
     quench = _Quench(
@@ -114,10 +114,6 @@ def operator_purity(problem: Problem[OperatorPurity], states: str, sweeps: Sweep
     norm = _mean(problem, replace(quench, region=()), sweeps)
     values = found.values / norm.values
     return Average(values, (found.error + values * norm.error) / norm.values, values)
-
-
-def _replicas(problem: Problem[Any], states: str, copies: int) -> Replicas:
-    return Replicas(problem.q, problem.geometry.width, states, copies, problem.channel)
 
 
 def _cycle(copies: int) -> Pattern:

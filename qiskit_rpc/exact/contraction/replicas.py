@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from qiskit_rpc.basics.checks import Array
+from qiskit_rpc.basics.linalg import real_if_possible
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.exact import weingarten
 from qiskit_rpc.exact.contraction.boundaries import Boundary, agreeing
 from qiskit_rpc.exact.formulas.partitions import invariant_patterns, mobius_matrix
 from qiskit_rpc.model.channels import Channel, Noise
+from qiskit_rpc.problems.problem import Problem
 
 
 class Replicas:
@@ -41,6 +44,10 @@ class Replicas:
         #: The pattern that takes the trace of each copy.
         self.trace = tuple(r if self.is_classical else r // 2 for r in range(self._count))
 
+    @classmethod
+    def of(cls, problem: Problem[Any], kind: str, copies: int) -> Replicas:
+        return cls(problem.q, problem.geometry.width, kind, copies, problem.channel)
+
     def __len__(self) -> int:
         return len(self.patterns)
 
@@ -62,7 +69,7 @@ class Replicas:
         return (
             self.gram
             if self._channel is None
-            else _real_if_close(self._states @ self._noisy_states.T)
+            else real_if_possible(self._states @ self._noisy_states.T)
         )
 
     def direct(self, end: Boundary, start: Boundary) -> complex:
@@ -75,7 +82,7 @@ class Replicas:
         """The overlap of each invariant state with a start."""
         if (boundary, False) not in self._known:
             found = [boundary.overlap(agreeing(pattern), self.q) for pattern in self.patterns]
-            self._known[boundary, False] = _real_if_close(np.array(found))
+            self._known[boundary, False] = real_if_possible(found)
         return self._known[boundary, False]
 
     def after_gate(self, boundary: Boundary) -> Array:
@@ -84,7 +91,7 @@ class Replicas:
             return self.before_gate(boundary)
         if (boundary, True) not in self._known:
             found = self._noisy_states @ boundary.dense(self.q).ravel()
-            self._known[boundary, True] = _real_if_close(found)
+            self._known[boundary, True] = real_if_possible(found)
         return self._known[boundary, True]
 
     @cached_property
@@ -123,7 +130,3 @@ def _matrix(dimension: int, count: int, kind: str, is_inverse: bool) -> Array:
         return np.asarray((mobius.T * (1 / np.where(norms, norms, np.inf)) @ mobius).toarray())
     coarser = abs(mobius.sign())
     return np.asarray((coarser * norms @ coarser.T).toarray())
-
-
-def _real_if_close(array: Array) -> Array:
-    return array.real.copy() if (np.abs(array.imag) <= 1e-15 * np.abs(array)).all() else array

@@ -42,7 +42,7 @@ def decorrelator(problem: Problem[Decorrelator], states: str, sweeps: Sweeps) ->
         return _in_cone(problem, _spread(problem, amplitudes.decorrelator(problem.q), sweeps))
     assert problem.channel is not None
     is_classical = not (problem.channel.makes_coherence and problem.channel.feels_coherence)
-    replicas = _replicas(problem, "classical" if is_classical else states, 2)
+    replicas = Replicas.of(problem, "classical" if is_classical else states, 2)
     values, terms = profile(problem, _damage(replicas, problem.probe.origin), sweeps)
     return _everywhere(problem, values.real, terms)
 
@@ -109,7 +109,7 @@ def expectation(problem: Problem[Expectation], states: str, sweeps: Sweeps) -> A
         found = _forgotten(problem, probe.a, 1, np.array(at_rest))
     else:
         start = cache(lambda site: copies_of(given[site], q, 1))
-        replicas, is_unital = _replicas(problem, states, 1), problem.noise is not Noise.GENERAL
+        replicas, is_unital = Replicas.of(problem, states, 1), problem.noise is not Noise.GENERAL
         diagram = Diagram(
             replicas,
             start if probe.site_states else lambda _: start(0),
@@ -129,10 +129,6 @@ def _operators(problem: Problem[Any]) -> tuple[Array, Array]:
     return (a, b) if problem.noise is Noise.GENERAL else (traceless(a), traceless(b))
 
 
-def _replicas(problem: Problem[Any], states: str, copies: int) -> Replicas:
-    return Replicas(problem.q, problem.geometry.width, states, copies, problem.channel)
-
-
 def _twice(b: Array) -> Boundary:
     return product((b, (0, 1)), (b.conj(), (3, 2)))
 
@@ -145,7 +141,7 @@ def _operator_diagram(
     closing: tuple[int, ...] | None = None,
 ) -> Diagram:
     """An operator on the origin and the identity elsewhere, with each trace normalised."""
-    replicas = _replicas(problem, states, len(start.terms[0].pattern) // 2)
+    replicas = Replicas.of(problem, states, len(start.terms[0].pattern) // 2)
     origin = problem.probe.origin
     identity, end = agreeing(replicas.trace), agreeing(closing or replicas.trace)
     share = 1 / replicas.direct(end, identity).real

@@ -50,11 +50,6 @@ def scalar_or_array(values: Any) -> Any:
     return np.asarray(values)[()]
 
 
-def real_if_possible(*numbers: complex) -> Array:
-    array = np.array(numbers, dtype=complex)
-    return array.real if (np.abs(array.imag) <= 1e-15 * np.abs(array)).all() else array
-
-
 def _doubled(name: str, values: Array, meaning: str) -> Array:
     doubled = np.asarray(np.rint(2 * values))
     if (np.abs(doubled - 2 * values) > 1e-9).any():
