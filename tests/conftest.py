@@ -1,8 +1,15 @@
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Tests run in several processes, where pools of spinning threads would starve each other. The
+# kernels keep two threads, so that their splitting of the work is tested on any machine.
+os.environ.update(
+    OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1", NUMBA_NUM_THREADS="2"
+)
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -1,5 +1,6 @@
 """Slow, obvious versions of everything, written from the definitions with dense matrices."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -24,10 +25,16 @@ def digits_of(q, num_sites):
 
 def on_sites(matrix, sites, q, num_sites):
     """An operator on the chain. The first of ``sites`` owns the fastest index of ``matrix``."""
+    local, rest = split_indices(tuple(sites), q, num_sites)
+    return matrix[local[:, None], local] * (rest[:, None] == rest)
+
+
+@functools.cache
+def split_indices(sites, q, num_sites):
+    """For each basis state, its index on some sites and that on the others."""
     digits = digits_of(q, num_sites)
     local = digits[:, list(sites)] @ q ** np.arange(len(sites))
-    rest = np.delete(digits, list(sites), axis=1) @ q ** np.arange(num_sites - len(sites))
-    return matrix[local[:, None], local] * (rest[:, None] == rest)
+    return local, np.delete(digits, list(sites), axis=1) @ q ** np.arange(num_sites - len(sites))
 
 
 def gate_matrix(gate):

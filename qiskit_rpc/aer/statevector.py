@@ -41,9 +41,8 @@ class StatevectorEngine(AerEngine):
         )
         self._levels = 2 ** (self.encoding.qubits_per_site * self._copies)
         self._plan = Plan(problem, self._levels)
-        self._count = settings.samples or 1
         if isinstance(probe, probes.OperatorProbe):
-            self.is_exact, self.samples = False, self._count
+            self.is_exact, self.samples = False, settings.samples or 1
 
     def memory(self) -> int:
         def needed(width: int, stops: int, gates: int) -> int:
@@ -81,9 +80,13 @@ class StatevectorEngine(AerEngine):
     def _vectors(self, saved: Saved, stops: Iterable[int]) -> Iterator[Array]:
         return (self._on_code_states(saved.pop(str(stop))) for stop in stops)
 
-    def _random_vectors(self, realization: Realization, run: Run) -> Iterator[Array]:
-        for _ in range(self._count):
-            yield haar_vectors(realization.rng, 1, self.problem.q**run.patch.width)[0]
+    def _random_vectors(self, realization: Realization, size: int) -> Iterator[Array]:
+        for _ in range(self._count(size)):
+            yield haar_vectors(realization.rng, 1, size)[0]
+
+    def _count(self, size: int) -> int:
+        """How many vectors of this size make an estimate. Tests put a whole basis here."""
+        return self.samples or 1
 
     def _quench_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         for run in self._plan.runs:
@@ -105,7 +108,7 @@ class StatevectorEngine(AerEngine):
     def _correlation_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         gates, probe = realization.circuit.stack, self.problem.probe
         for run in self._plan.runs:
-            for vector in self._random_vectors(realization, run):
+            for vector in self._random_vectors(realization, self.problem.q**run.patch.width):
                 yield self._forward(vector, run, gates)
                 kicked = apply_on_site(traceless(probe.b), vector, run.patch.wire(probe.origin))
                 yield self._forward(kicked, run, gates)
@@ -117,13 +120,13 @@ class StatevectorEngine(AerEngine):
         """The mean of ``⟨Uψ| a_j |U b ψ⟩``, for the traceless parts."""
         table, a = np.zeros(self.problem.shape, dtype=complex), traceless(self.problem.probe.a)
         for run in self._plan.runs:
-            for _ in range(self._count):
+            for _ in range(count := self._count(self.problem.q**run.patch.width)):
                 bras, kets = (list(self._vectors(next(saved), run.stops)) for _ in range(2))
                 for readings in run.stops.values():
                     bra, ket = bras.pop(0), kets.pop(0)
                     for reading in readings:
                         overlap = np.vdot(bra, apply_on_site(a, ket, reading.wire))
-                        fill(table, reading, table[reading.points[0]] + overlap / self._count)
+                        fill(table, reading, table[reading.points[0]] + overlap / count)
         return table
 
     def _squared_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
@@ -136,7 +139,7 @@ class StatevectorEngine(AerEngine):
     def _echo_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         a = traceless(self.problem.probe.a)
         for run in self._plan.runs:
-            for vector in self._random_vectors(realization, run):
+            for vector in self._random_vectors(realization, self.problem.q**run.patch.width):
                 for stop, readings in run.stops.items():
                     echo = self._echo(realization, run, stop)
                     for start in chain(
@@ -170,14 +173,14 @@ class StatevectorEngine(AerEngine):
         """The mean of ``|a_j B ψ - B a_j ψ|² / 2``."""
         table, a = self.problem.unscrambled().copy(), traceless(self.problem.probe.a)
         for run in self._plan.runs:
-            for _ in range(self._count):
+            for _ in range(count := self._count(self.problem.q**run.patch.width)):
                 for stop, readings in run.stops.items():
                     (plain,) = self._vectors(next(saved), [stop])
                     for reading in readings:
                         (commutator,) = self._vectors(next(saved), [stop])
                         commutator = commutator - apply_on_site(a, plain, reading.wire)
                         norm = np.vdot(commutator, commutator).real
-                        fill(table, reading, table[reading.points[0]] + norm / (2 * self._count))
+                        fill(table, reading, table[reading.points[0]] + norm / (2 * count))
         return table
 
     def _labelled_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:

@@ -33,7 +33,7 @@ class NativeEngine(Engine):
     def _choose_samples(self, population: int, default: int, always_affordable: int) -> None:
         """Sum over the whole population if that is little more work than sampling it."""
         given = self.settings.samples
-        self.is_exact = population <= self.settings.repeats * (given or always_affordable)
+        self.is_exact = population <= _affordable(self.settings, always_affordable)
         self.samples = None if self.is_exact else given or default
 
 
@@ -59,3 +59,7 @@ class TraceEngine(NativeEngine):
         if geometry.chain == "open" or (geometry.periodic and 2 * depth <= geometry.num_sites):
             return min(depth + 1, geometry.num_sites)
         return max(Plan(self.problem, self.problem.q).width, 1)
+
+
+def _affordable(settings: Settings, by_default: int) -> int:
+    return settings.repeats * (settings.samples or by_default)

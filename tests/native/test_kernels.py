@@ -97,13 +97,14 @@ def run_python(*arguments, **environment):
 @pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"], ids=["generic", "avx2"])
 def test_processors_without_the_widest_instructions(features):
     host = Path("/proc/cpuinfo")
-    if features and not (host.exists() and " avx2 " in host.read_text()):
-        pytest.skip("this processor has no AVX2")
+    if features and not (host.exists() and " avx512f " in host.read_text()):
+        pytest.skip("this processor has no AVX2, or all other tests run on it")
     chosen = "size_of_table and not (9 or Decorrelator) or far_apart and Haar and (17 or 3-9)"
     run = run_python(
         "-m",
         "pytest",
         "-q",
+        "--numprocesses=0",
         "-p",
         "no:cacheprovider",
         __file__,

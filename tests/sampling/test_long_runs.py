@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from qiskit import transpile
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel, depolarizing_error
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import qiskit_rpc as rpc
 from qiskit_rpc.basics import haar
@@ -33,11 +33,11 @@ def assert_identical(first, second):
 
 
 def test_threads_change_nothing_and_restore_their_limits():
-    before = [pool["num_threads"] for pool in threadpool_info()]
-    with ThreadPoolExecutor(3) as pool:
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = [each["num_threads"] for each in threadpool_info()]
         threaded = rpc.estimate(*CASE, realizations=70, seed=1, executor=pool)
+        assert [each["num_threads"] for each in threadpool_info()][: len(before)] == before
     assert_identical(threaded, rpc.estimate(*CASE, realizations=70, seed=1))
-    assert [pool["num_threads"] for pool in threadpool_info()][: len(before)] == before
 
 
 def test_workers_that_share_this_machine_must_fit_together(monkeypatch):
