@@ -194,8 +194,11 @@ class DensityMatrixEngine(AerEngine):
 
     def _operator_marginals(self, saved: Iterator[Saved]) -> Array:
         observation, probe = Observation(self.problem), self.problem.probe
+        precision = self.settings.aer_options.get("precision", "double")
         for width, readings, entries in self._operators(saved):
             scaled = entries / (np.linalg.norm(probe.b) * self.problem.q ** ((width - 1) / 2))
+            # What noise has left of the operator may be mere rounding, whose purity says nothing.
+            scaled *= np.linalg.norm(scaled) > 100 * np.finfo(precision).eps
             for reading in readings:
                 marginal = PureMarginal.of(scaled, self._levels, np.tile(reading.inside, 2))
                 observation.add(probe.read_marginal(marginal), reading)

@@ -69,7 +69,8 @@ def average(
         rtol: The error allowed. It is relative to the value for a purity, to the largest terms at
             the same depth for a probe of sites, but to the product of the operators' weights
             ``tr O O† / q`` for an OTOC with no noise.
-            For a mutual information below 1 it is absolute.
+            For a mutual information below 1 it is absolute. Where a probe of sites vanishes to
+            rounding, an error of 1e-11 of the operators' size is accepted.
         depths: The rows to return; all by default.
         sites: The columns to return; all by default.
         max_bond_dimension: The finest truncation to try, at least 16, however long it takes. By
@@ -91,7 +92,7 @@ def average(
         max_bond_dimension = checks.integer("max_bond_dimension", max_bond_dimension, 16)
     # The matrices are too small for BLAS threads, which only slow them down.
     with threadpool_limits(1), progress_bar(progress, 1, "layer") as bar:
-        found, bond_dimension = converge(contract, problem.geometry, rtol, max_bond_dimension, bar)
+        found, bond_dimension = converge(contract, problem, rtol, max_bond_dimension, bar)
         bar.update(bar.total - bar.n)
     if found is None:
         raise AccuracyError(
@@ -104,7 +105,7 @@ def average(
         options["channel"] = list(problem.channel.kraus)
     result = result_of(problem, found.values, found.error, method="exact", options=options)
     if not found.relative_error() <= rtol:
-        limit, remedy = "in double precision", ""
+        limit, remedy = "in double precision", ", ask for smaller depths"
         if bond_dimension is not None:
             limit, remedy = f"at bond dimension {bond_dimension}", " or max_bond_dimension"
         error = AccuracyError(

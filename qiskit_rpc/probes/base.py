@@ -60,6 +60,10 @@ class Probe(ABC):
         """Raise if the probe does not fit the sites."""
         return
 
+    def natural_size(self) -> float:
+        """The unit of the values, which scales with the probe's operators."""
+        return 1.0
+
     def rounding_scale(self) -> float:
         """The size of the terms that cancel in a value, which sets its rounding error."""
         return 0.0

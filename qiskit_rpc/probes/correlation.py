@@ -29,6 +29,9 @@ class Correlation(OperatorProbe):
     def unscrambled(self) -> tuple[complex, complex]:
         return self.overlaps()
 
+    def natural_size(self) -> float:
+        return float(np.sqrt(super().natural_size()))
+
     def value_bound(self) -> float:
         return float(np.sqrt(self.traceless_weight()))
 

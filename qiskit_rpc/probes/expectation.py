@@ -55,8 +55,11 @@ class Expectation(LocalProbe):
         checks.operator("a", self.a, q)
         super().check_chain(q, num_sites)
 
-    def rounding_scale(self) -> float:
+    def natural_size(self) -> float:
         return math.sqrt(weight(self.a))
+
+    def rounding_scale(self) -> float:
+        return self.natural_size()
 
     def feels_phases(self) -> bool:
         return not is_diagonal(self.a)

@@ -37,7 +37,7 @@ class SiteProbe(Probe):
         return [patch] if len(patch.gates) else []
 
     def rounding_scale(self) -> float:
-        return self.value_bound() / 100
+        return max(self.value_bound(), self.natural_size()) / 100
 
     @abstractmethod
     def unscrambled(self) -> tuple[complex, complex]:
@@ -66,6 +66,9 @@ class OperatorProbe(SiteProbe):
     def check_chain(self, q: int, num_sites: int) -> None:
         super().check_chain(q, num_sites)
         checks.operator("a (and b)", self.a, q)
+
+    def natural_size(self) -> float:
+        return weight(self.a) * weight(self.b)
 
     def overlaps(self) -> tuple[complex, complex]:
         together = clean_sum(self.a * self.b.T) / len(self.a)

@@ -48,7 +48,8 @@ class Annealed:
     def value(self, components: Array) -> Array:
         if self.is_logarithm:
             return np.asarray(np.log(components) @ self.powers + 0.0)
-        return np.asarray(np.prod(components ** np.array(self.powers), axis=-1))
+        with np.errstate(divide="ignore", invalid="ignore"):  # 0 / 0 is flagged later.
+            return np.asarray(np.prod(components ** np.array(self.powers), axis=-1))
 
     def error(self, mean: Array, covariance: Array) -> Array:
         # The components come from the same circuits, so their covariance matters.

@@ -59,8 +59,8 @@ class Result:
     raw: Result | None = None
     #: For an experiment, the share of shots in which a site was found in an unused state.
     leakage: Array | None = None
-    #: The points that are lost in noise. Those of an experiment could not be mitigated, and
-    #: their values are NaN. A Monte Carlo purity there cannot be told from 0.
+    #: The points that are lost in noise. A Monte Carlo purity there cannot be told from 0. Other
+    #: values there are NaN: an experiment could not be mitigated, or noise has erased an operator.
     flagged: Array | None = None
     #: The components that were averaged, for each circuit; and their sums, if values are no means.
     _kept: Array | None = None
@@ -242,4 +242,5 @@ def result_of_sums(
 ) -> Result:
     values, error, extremes = summarise(problem.probe, moments)
     sums = None if isinstance(problem.probe.ensemble_statistic, Mean) else moments
+    how["flagged"] = lost if (lost := np.isnan(values)).any() else None
     return result_of(problem, values, error, extremes=extremes, _kept=kept, _sums=sums, **how)

@@ -16,7 +16,7 @@ from qiskit_rpc.basics import checks
 from qiskit_rpc.basics.fingerprints import alike
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.model.ensembles import Ensemble
-from qiskit_rpc.native.monte_carlo import unresolved
+from qiskit_rpc.native.monte_carlo import MonteCarloEngine, unresolved
 from qiskit_rpc.problems.problem import Problem
 from qiskit_rpc.results import records
 from qiskit_rpc.results.descriptions import has_same_noise
@@ -71,7 +71,7 @@ def merge(results: Iterable[Result]) -> Result:
     problem = Problem(model.ensemble, model.probe, tuple(model.depths.tolist()), sites)
     how: dict[str, Any] = {"method": model.method, "seed": seed, "options": options}
     result = result_of_sums(problem, sums, _kept(parts), realizations=sums.count, **how)
-    if model.flagged is None:
+    if METHODS[model.method] is not MonteCarloEngine:
         return result
     return replace(result, flagged=unresolved(problem, result, sums.count * options["samples"]))
 

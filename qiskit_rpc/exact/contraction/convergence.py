@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from qiskit_rpc.exact.contraction.dense import DenseSweep, Schedule
 from qiskit_rpc.exact.contraction.matrix_product import MatrixProductSweep
 from qiskit_rpc.exact.contraction.network import Network, Sweep
 from qiskit_rpc.exact.contraction.windows import growing_windows
+from qiskit_rpc.model.channels import Noise
 from qiskit_rpc.model.cones import Patch
 from qiskit_rpc.model.geometry import Geometry
+from qiskit_rpc.problems.problem import Problem
 
 #: The most entries of a dense sweep on a chain: eleven sites with 15 invariant states.
 _DENSE_ENTRIES = 15**6
@@ -29,6 +32,9 @@ _MANY_STATES = 24
 _WORK_BUDGET = 7e7
 #: If the first pass takes this much, one coarser pass is tried before two finer ones.
 _HEAVY, _COARSEST = 2e6, 12
+#: Noise can shrink a signal until the rounding of terms that do not shrink outgrows it. To expose
+#: that, passes shake the weights by this share.
+_JITTER = 2e-15
 _BOND_DIMENSIONS = (18, 27, 40, 58, 82, 120, 170, 240, 340, 480)
 
 
@@ -37,6 +43,15 @@ class Average(NamedTuple):
     error: Array
     #: What ``rtol`` is relative to.
     scale: Array | float
+    #: Terms up to this size can be mere rounding, where a symmetry makes the average vanish.
+    negligible: float = 0.0
+    #: If the values are a ratio, the logarithm of what they were divided by.
+    log_divisor: Array | float = 0.0
+
+    def change_from(self, other: Average) -> Array:
+        """A ratio of two rounding errors can repeat, so its divisor must repeat too."""
+        drift = np.abs(self.values * (self.log_divisor - other.log_divisor))
+        return np.asarray(np.maximum(np.abs(self.values - other.values), drift))
 
     def relative_error(self) -> float:
         return float(np.max(self.error / np.maximum(self.scale, np.finfo(float).tiny)))
@@ -45,11 +60,11 @@ class Average(NamedTuple):
 class Sweeps:
     """Makes the sweeps for one pass over the network, and keeps count of what they cost."""
 
-    def __init__(self, geometry: Geometry, bond_dimension: int, budget: float, bar: Any) -> None:
-        self.geometry = geometry
-        self.bond_dimension = bond_dimension
-        self.budget = budget
-        self.bar = bar
+    def __init__(
+        self, geometry: Geometry, bond_dimension: int, budget: float, jitter: float, bar: Any
+    ) -> None:
+        self.geometry, self.bond_dimension = geometry, bond_dimension
+        self.budget, self.jitter, self.bar = budget, jitter, bar
         self.truncated, self.work = False, 0.0
 
     def run(
@@ -61,6 +76,8 @@ class Sweeps:
         thrifty: bool = True,
     ) -> Iterator[Sweep]:
         """The sweep after each layer. ``thrifty`` allows a truncation where it is not needed."""
+        if self.jitter:
+            network = network.shaken(self.jitter, np.random.default_rng(self.bond_dimension))
         sweep = self._sweep(network, patch, layers, last_only, thrifty)
         self.bar.total, self.bar.n = max(len(layers), 1), 0
         for layer in layers:
@@ -108,7 +125,7 @@ class _TooDear(Exception):
 
 def converge(
     contract: Callable[[Sweeps], Average],
-    geometry: Geometry,
+    problem: Problem[Any],
     rtol: float,
     max_bond_dimension: int | None,
     bar: Any,
@@ -118,38 +135,44 @@ def converge(
     if max_bond_dimension is not None:
         lower = [bond for bond in (4, 8, _COARSEST, *ladder) if 1.3 * bond <= max_bond_dimension]
         ladder, budget = [*lower, max_bond_dimension], np.inf
+    jitter = 0.0 if problem.noise is Noise.NONE else _JITTER
 
     @cache
-    def run(bond_dimension: int) -> tuple[Average, Sweeps]:
+    def run(bond_dimension: int, jitter: float) -> tuple[Average, Sweeps]:
         # An error estimate takes three passes, so the first checks that the others are in reach.
         share = min(bond_dimension / ladder[1], 1) ** 2
-        sweeps = Sweeps(geometry, bond_dimension, budget * share, bar)
+        sweeps = Sweeps(problem.geometry, bond_dimension, budget * share, jitter, bar)
         return contract(sweeps), sweeps
 
     best: tuple[Average | None, int | None] = None, None
     with suppress(_TooDear):
-        average, sweeps = run(ladder[0])
+        average, sweeps = run(ladder[0], jitter)
         if not sweeps.truncated:
-            return average, None
+            return _judged([average, run(ladder[0], 0.0)[0]], rtol), None
         steps = [_COARSEST] * (max_bond_dimension is None and sweeps.work > _HEAVY) + ladder
         for last in range(2, len(steps)):
-            *coarser, average = (run(bond)[0] for bond in steps[last - 2 : last + 1])
-            error = _truncation_error([each.values for each in (*coarser, average)], average.scale)
-            best = (found := average._replace(error=average.error + error)), steps[last]
-            if found.relative_error() <= rtol:
+            passes = [run(bond, jitter)[0] for bond in steps[last - 2 : last + 1]]
+            best = (found := _judged(passes, rtol)), steps[last]
+            if not found.relative_error() > rtol:
                 break
     return best
 
 
-def _truncation_error(passes: list[Array], scale: Array | float) -> Array:
-    """The change from the last pass, which overstates the error unless the two agree by chance.
+def _judged(passes: list[Average], rtol: float) -> Average:
+    """The last pass. Its change from the one before overstates the error, but for chance.
 
     Against such chance, a point is credited with no less than the change at any other site or
-    earlier depth, nor than a tenth of the change one pass earlier, nor than a thousandth of the
-    change at any later depth.
+    earlier depth. With a third pass, of a truncation, it is also credited with a tenth of the
+    change one pass earlier, and with a thousandth of the change at any later depth.
     """
-    change = np.maximum(np.abs(passes[-1] - passes[-2]), np.abs(passes[-2] - passes[-3]) / 10)
+    last, scale = passes[-1], passes[-1].scale
+    *earlier, change = (finer.change_from(coarser) for coarser, finer in pairwise(passes))
+    change = np.maximum(change, earlier[0] / 10) if earlier else change
+    # A tiny signal repeats from pass to pass. Rounding does not, and no refinement would help.
+    if ((scale <= last.negligible) & (change > scale * (0.01 if earlier else rtol))).any():
+        scale = np.maximum(scale, last.negligible / rtol)
     relative = change / np.maximum(scale, np.finfo(float).tiny)
     worst = np.maximum.accumulate(relative.reshape(len(change), -1).max(axis=1))
-    worst = np.maximum(worst, worst[-1] / 1000)
-    return np.asarray(worst.reshape(-1, *(1,) * (change.ndim - 1)) * scale * (change > 0))
+    worst = np.maximum(worst, worst[-1] / 1000) if earlier else worst
+    error = worst.reshape(-1, *(1,) * (change.ndim - 1)) * scale * (change != 0)
+    return Average(last.values, last.error + error, scale)

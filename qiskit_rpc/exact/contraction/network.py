@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -60,6 +60,11 @@ class Network:
             cache(lambda site: np.maximum(np.abs(far(site)), norms * size(site))),
             lambda site: replicas.direct(end(site), start(site)),
         )
+
+    def shaken(self, share: float, rng: np.random.Generator) -> Network:
+        """With each weight changed at random by about that share."""
+        gate, link = (w * rng.normal(1, share, w.shape) for w in (self.gate, self.link))
+        return replace(self, gate=gate, link=link)
 
     def readout(self, cell: Iterable[int]) -> Array:
         return np.asarray(math.prod(self.far(site) / self.gauge(site) for site in cell))

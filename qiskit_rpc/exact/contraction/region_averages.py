@@ -112,8 +112,10 @@ def operator_purity(problem: Problem[OperatorPurity], states: str, sweeps: Sweep
     if problem.noise is Noise.NONE:
         return found
     norm = _mean(problem, replace(quench, region=()), sweeps)
-    values = found.values / norm.values
-    return Average(values, (found.error + values * norm.error) / norm.values, values)
+    with np.errstate(divide="ignore", invalid="ignore"):  # Noise can erase the operator.
+        values = found.values / norm.values
+        error = (found.error + values * norm.error) / norm.values
+        return Average(values, error, values, log_divisor=np.log(norm.values))
 
 
 def _cycle(copies: int) -> Pattern:
@@ -210,8 +212,8 @@ def _sweep(
     for depth, sweep in enumerate(layers, 1):
         if depth in wanted:
             value, log_scale = sweep.value()
-            # A truncation that is far too coarse can flip the sign; the next finer one exposes it.
-            found[depth] = np.log(max(value.real, 1e-300)) + log_scale - at_start
+            # A coarse truncation or rounding can flip the sign, which the next pass exposes.
+            found[depth] = np.log(abs(value.real) or np.nan) + log_scale - at_start
     return found
 
 

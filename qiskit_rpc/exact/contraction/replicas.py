@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qiskit_rpc.basics.checks import Array
-from qiskit_rpc.basics.linalg import real_if_possible
+from qiskit_rpc.basics.linalg import clean_sum, real_if_possible
 from qiskit_rpc.basics.memory import require_memory
 from qiskit_rpc.exact import weingarten
 from qiskit_rpc.exact.contraction.boundaries import Boundary, agreeing
@@ -90,7 +90,8 @@ class Replicas:
         if self._channel is None:
             return self.before_gate(boundary)
         if (boundary, True) not in self._known:
-            found = self._noisy_states @ boundary.dense(self.q).ravel()
+            entries = boundary.dense(self.q).ravel()
+            found = [clean_sum(state * entries) for state in self._noisy_states]
             self._known[boundary, True] = real_if_possible(found)
         return self._known[boundary, True]
 

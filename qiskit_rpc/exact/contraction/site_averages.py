@@ -71,7 +71,7 @@ def correlation_squared(problem: Problem[Any], states: str, sweeps: Sweeps) -> A
         return _in_cone(problem, _spread(problem, spreading, sweeps))
     defect = product((a, (1, 0)), (a.conj(), (2, 3)))
     squared, terms = profile(problem, _operator_diagram(problem, states, _twice(b), defect), sweeps)
-    squared, constant = np.maximum(squared.real, 0), probe.overlaps()[1]
+    squared, constant = np.abs(squared.real), probe.overlaps()[1]
     if problem.noise is not Noise.GENERAL and constant:
         mean = correlation(replace(problem, probe=Correlation(a, b, probe.origin)), states, sweeps)
         squared += 2 * (mean.values * constant.conjugate()).real
@@ -95,7 +95,8 @@ def otoc(problem: Problem[OTOC], states: str, sweeps: Sweeps) -> Average:
     values, terms = profile(problem, diagram, sweeps)
     if problem.noise is Noise.NONE:
         return _in_cone(problem, np.maximum(values.real, 0), size)
-    return _of_profile(problem, np.maximum(values.real, 0), terms)
+    # Clipped at 0, two passes of mere rounding would seem to agree.
+    return _of_profile(problem, np.abs(values.real), terms)
 
 
 def expectation(problem: Problem[Expectation], states: str, sweeps: Sweeps) -> Average:
@@ -213,10 +214,15 @@ def _in_cone(problem: Problem[Any], connected: Array, cancelling: Array | float 
     layers = np.array(problem.depths)[:, None] + 2
     terms = np.abs(values) + problem.reached * (np.abs(connected) + 200 * cancelling)
     scale = np.maximum(np.abs(values), cancelling)
-    return Average(values, 2 * _EPSILON * layers * terms, np.maximum(scale, terms / 100))
+    error = 2 * _EPSILON * layers * terms
+    return Average(values, error, np.maximum(scale, terms / 100), _negligible(problem))
 
 
 def _everywhere(problem: Problem[Any], values: Array, terms: Array) -> Average:
     gates = np.array([problem.geometry.gates_before(depth) for depth in problem.depths])[:, None]
     scale = np.maximum(np.abs(values), terms.max(axis=1, keepdims=True))
-    return Average(values, _EPSILON * (100 + 4 * gates) * scale, scale)
+    return Average(values, _EPSILON * (100 + 4 * gates) * scale, scale, _negligible(problem))
+
+
+def _negligible(problem: Problem[Any]) -> float:
+    return float(1e-11 * problem.probe.natural_size())
