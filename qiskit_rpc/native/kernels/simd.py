@@ -225,8 +225,7 @@ def add_looked_up(
     eight, words = ir.VectorType(ir.DoubleType(), 8), ir.VectorType(ir.IntType(64), 8)
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        held = builder.bitcast(cgutils.alloca_once_value(builder, given[4]), _BYTE.as_pointer())
-        kind = eight if "+avx512f" in _FEATURES else ir.DoubleType()
+        kind = ir.VectorType(ir.DoubleType(), FLOAT_BYTES // 8)
         totals = _pointer(context, builder, sums, given[:2], kind)
         entries = _pointer(context, builder, table, given[2:4], kind)
 
@@ -234,10 +233,16 @@ def add_looked_up(
             total = builder.gep(totals, [place])
             builder.store(builder.fadd(builder.load(total, align=1), value), total, align=1)
 
-        if kind is not eight:
-            with cgutils.for_range(builder, _INT(LANES)) as loop:
-                slot = builder.load(builder.gep(held, [loop.index]))
-                add(loop.index, builder.load(builder.gep(entries, [slot])))
+        if kind != eight:
+            held = builder.bitcast(cgutils.alloca_once_value(builder, given[4]), _BYTE.as_pointer())
+            singles = builder.bitcast(entries, kind.element.as_pointer())
+            with cgutils.for_range(builder, _INT(LANES // kind.count)) as loop:
+                found, group = kind(ir.Undefined), builder.mul(loop.index, _INT(kind.count))
+                for lane in map(_INT, range(kind.count)):
+                    slot = builder.load(builder.gep(held, [builder.add(group, lane)]))
+                    entry = builder.load(builder.gep(singles, [slot]))
+                    found = builder.insert_element(found, entry, lane)
+                add(loop.index, found)
             return
 
         def add_all(size: int) -> None:
