@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit_aer import AerError, AerSimulator
 
 from qiskit_rpc.basics.checks import Array
@@ -30,6 +30,11 @@ class Recipe(NamedTuple):
 
     circuits: Callable[[Realization], Iterator[QuantumCircuit]]
     read: Callable[[Iterator[Saved]], Array]
+
+
+def place(circuit: QuantumCircuit, operation: Instruction, qubits: Iterable[int]) -> None:
+    """Append by Qiskit's documented fast path. Its checks cost more than a small simulation."""
+    circuit._append(CircuitInstruction(operation, [circuit.qubits[qubit] for qubit in qubits]))
 
 
 class AerEngine(Engine):
@@ -111,7 +116,7 @@ class AerEngine(Engine):
 
         Transpiling could drop a SWAP and relabel the wires, which would permute the saved states.
         """
-        circuit.append(unitary_gate(self.encoding, gate), self.encoding.qubits(wires), copy=False)
+        place(circuit, unitary_gate(self.encoding, gate), self.encoding.qubits(wires))
 
     def _started(self, state: Array, wires: int) -> QuantumCircuit:
         """A circuit that starts in a vector or matrix on the code states.
@@ -127,7 +132,7 @@ class AerEngine(Engine):
         start = Instruction(
             name, circuit.num_qubits, 0, [np.require(state, complex, ["C", "A", "W"])]
         )
-        circuit.append(start, circuit.qubits, copy=False)
+        place(circuit, start, range(circuit.num_qubits))
         return circuit
 
     def _evolved(

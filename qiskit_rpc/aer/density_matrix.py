@@ -13,7 +13,7 @@ from qiskit.circuit.library import UnitaryGate
 
 from qiskit_rpc import probes
 from qiskit_rpc.aer import classical
-from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
+from qiskit_rpc.aer.base import AerEngine, Recipe, Saved, place
 from qiskit_rpc.aer.noise import GateNoise
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.linalg import apply_on_site, as_density_matrix, split_axes, tensor_product
@@ -106,11 +106,11 @@ class DensityMatrixEngine(AerEngine):
             # turn. An idle fifth qubit therefore makes the gate several times cheaper.
             padded = np.kron(np.eye(2), unitary_gate(self.encoding, gate).to_matrix())
             idle = min(set(range(5)) - set(qubits))
-            circuit.append(UnitaryGate(padded, check_input=False), [*qubits, idle], copy=False)
+            place(circuit, UnitaryGate(padded, check_input=False), [*qubits, idle])
         else:
             super()._append(circuit, gate, wires, number)
         for wire in wires if self._kraus is not None else ():
-            circuit.append(self._kraus, self.encoding.qubits([wire]), copy=False)
+            place(circuit, self._kraus, self.encoding.qubits([wire]))
 
     def _forward(
         self, start: Array, run: Run, realization: Realization, save: _Save

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_rpc import probes
 from qiskit_rpc.aer import classical
-from qiskit_rpc.aer.base import AerEngine, Recipe, Saved
+from qiskit_rpc.aer.base import AerEngine, Recipe, Saved, place
 from qiskit_rpc.basics.checks import Array
 from qiskit_rpc.basics.haar import haar_vectors
 from qiskit_rpc.basics.linalg import apply_on_site, traceless
@@ -141,29 +141,30 @@ class StatevectorEngine(AerEngine):
         for run in self._plan.runs:
             for vector in self._random_vectors(realization, self.problem.q**run.patch.width):
                 for stop, readings in run.stops.items():
-                    echo = self._echo(realization, run, stop)
+                    echo = list(self._echo(realization, run, stop))
                     for start in chain(
                         [vector], (apply_on_site(a, vector, r.wire) for r in readings)
                     ):
                         circuit = self._started(start, run.patch.width)
-                        circuit.compose(echo, inplace=True, copy=False)
+                        for step in echo:
+                            circuit._append(step)
                         yield circuit
 
     def _echo(self, realization: Realization, run: Run, stop: int) -> QuantumCircuit:
         """``B = U b U†``, without the gates that commute with ``b``."""
         probe, encoding, patch = self.problem.probe, self.encoding, run.patch
         reached, felt = {origin := patch.wire(probe.origin)}, []
-        for place, wires in enumerate(patch.supports[:stop].tolist()):
+        for index, wires in enumerate(patch.supports[:stop].tolist()):
             if not reached.isdisjoint(wires):
                 reached.update(wires)
-                felt.append(place)
+                felt.append(index)
         numbers, supports = patch.gates[felt], patch.supports[felt]
         gates = realization.circuit.stack[numbers]
         echo = QuantumCircuit(len(encoding.qubits(patch.sites)))
         for placed in self._placed(gates.undone(), supports[::-1], numbers[::-1]):
             self._append(echo, *placed)
         # Aer multiplies by the matrix as it is, unitary or not.
-        echo.append(encoding.unitary_on_qubits(traceless(probe.b)), encoding.qubits([origin]))
+        place(echo, encoding.unitary_on_qubits(traceless(probe.b)), encoding.qubits([origin]))
         for placed in self._placed(gates, supports, numbers):
             self._append(echo, *placed)
         _save(echo, stop)
