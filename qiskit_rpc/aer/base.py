@@ -33,7 +33,7 @@ class Recipe(NamedTuple):
 
 
 def place(circuit: QuantumCircuit, operation: Instruction, qubits: Iterable[int]) -> None:
-    """Append by Qiskit's documented fast path. Its checks cost more than a small simulation."""
+    """Append by Qiskit's documented fast path: the usual checks slow small circuits down."""
     circuit._append(CircuitInstruction(operation, [circuit.qubits[qubit] for qubit in qubits]))
 
 
@@ -118,8 +118,10 @@ class AerEngine(Engine):
         """
         place(circuit, unitary_gate(self.encoding, gate), self.encoding.qubits(wires))
 
-    def _started(self, state: Array, wires: int) -> QuantumCircuit:
-        """A circuit that starts in a vector or matrix on the code states.
+    def _started(
+        self, state: Array, wires: int, steps: Iterable[CircuitInstruction] = ()
+    ) -> QuantumCircuit:
+        """A circuit that starts in a vector or matrix on the code states, and then takes ``steps``.
 
         Aer's own instruction classes would refuse an operator that is no state, and diagonalise
         a density matrix to check it. The simulation is linear, and takes any.
@@ -133,6 +135,8 @@ class AerEngine(Engine):
             name, circuit.num_qubits, 0, [np.require(state, complex, ["C", "A", "W"])]
         )
         place(circuit, start, range(circuit.num_qubits))
+        for step in steps:
+            circuit._append(step)
         return circuit
 
     def _evolved(

@@ -221,14 +221,11 @@ class DensityMatrixEngine(AerEngine):
 
     def _configuration_circuits(self, realization: Realization) -> Iterator[QuantumCircuit]:
         for run in self._plan.runs:
-            gates = self._forward(
+            _, *steps = self._forward(
                 np.eye(self.problem.q**run.patch.width), run, realization, self._save_regions
             )
-            del gates.data[0]
             for start in np.eye(self.problem.q**run.patch.width):
-                circuit = self._started(np.diag(start), run.patch.width)
-                circuit.compose(gates, inplace=True, copy=False)
-                yield circuit
+                yield self._started(np.diag(start), run.patch.width, steps)
 
     def _noisy_decorrelator(self, saved: Iterator[Saved]) -> Array:
         """The two copies suffer independent noise, so each configuration needs its own run."""

@@ -145,10 +145,7 @@ class StatevectorEngine(AerEngine):
                     for start in chain(
                         [vector], (apply_on_site(a, vector, r.wire) for r in readings)
                     ):
-                        circuit = self._started(start, run.patch.width)
-                        for step in echo:
-                            circuit._append(step)
-                        yield circuit
+                        yield self._started(start, run.patch.width, echo)
 
     def _echo(self, realization: Realization, run: Run, stop: int) -> QuantumCircuit:
         """``B = U b U†``, without the gates that commute with ``b``."""
